@@ -1,0 +1,30 @@
+"""Stage one: from two phases to a table of homogenized stiffness for each pattern class.
+
+`equilibrate` finds a pattern's periodic `Cell`, `homogenize` gives its stiffness, and
+`build_database` does both for every sample of a `Recipe`.
+"""
+
+from ._build import build_database
+from ._cell import Cell, equilibrate
+from ._database import Database, Table, read_database, write_database
+from ._errors import InputError, PatternError
+from ._homogenize import homogenize
+from ._phases import Phases
+from ._recipe import Recipe
+from ._thresholds import find_thresholds
+
+__all__ = [
+    "Cell",
+    "Database",
+    "InputError",
+    "PatternError",
+    "Phases",
+    "Recipe",
+    "Table",
+    "build_database",
+    "equilibrate",
+    "find_thresholds",
+    "homogenize",
+    "read_database",
+    "write_database",
+]

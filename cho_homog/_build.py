@@ -1,0 +1,93 @@
+"""From a recipe to a database, one independent task for each pattern and |σ|."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ._cell import Cell, equilibrate, resample, uniform_energy
+from ._database import Database, Table
+from ._errors import PatternError
+from ._homogenize import homogenize
+from ._patterns import PATTERNS
+from ._recipe import Recipe, sample_classes
+
+_STORED_POINTS_3D = 64  # an edge; the gyroid's own grid would make the file four times as large
+
+
+@dataclass(frozen=True)
+class _Task:
+    """One pattern at σ ≥ 0. A rival is only wanted for its energy, and may not exist."""
+
+    recipe: Recipe
+    pattern: str
+    sigma: float
+    rival: bool
+
+
+Outcome = dict[str, np.ndarray]
+
+
+def build_database(recipe: Recipe, mapper: Callable[..., Iterable[Outcome]] = map) -> Database:
+    """Equilibrate and homogenize every sample of `recipe`.
+
+    `mapper(function, tasks)` does the work and gives the outcomes in order: pass an executor's
+    `map` to use more cores. A task's `repr` identifies it, and an outcome is a dict of arrays.
+    """
+    classes = sample_classes(recipe)
+    wanted = {(pattern.name, abs(s)) for pattern, row in classes.values() for s in row.tolist()}
+    tasks = [
+        _Task(recipe, pattern.name, sigma, (pattern.name, sigma) not in wanted)
+        for sigma in sorted({sigma for _, sigma in wanted}, reverse=True)  # failures come first
+        for pattern in PATTERNS[recipe.dim]
+    ]
+    tasks.sort(key=lambda task: task.rival)
+    keys = [(task.pattern, task.sigma) for task in tasks]
+    outcomes = dict(zip(keys, mapper(_compute, tasks), strict=True))
+
+    def lowest(sigma: float) -> float:
+        energies = [float(outcomes[p.name, sigma]["energy"]) for p in PATTERNS[recipe.dim]]
+        return min(uniform_energy(sigma), *energies)
+
+    tables = {}
+    for name, (pattern, sigma) in classes.items():
+        rows = [outcomes[pattern.name, abs(s)] for s in sigma]
+        sides = (sigma < 0).astype(int)
+        energy = np.array([row["energy"] for row in rows])
+        shape = tuple(np.max([row["phi"].shape[1:] for row in rows], axis=0))
+        tables[name] = Table(
+            sigma=sigma,
+            stiffness=np.array([row["stiffness"][i] for row, i in zip(rows, sides, strict=True)]),
+            density=recipe.phases.mean_density(sigma),
+            energy=energy,
+            energy_excess=energy - [lowest(abs(s)) for s in sigma],
+            cell_size=np.array([row["size"] for row in rows]),
+            phi=np.array([resample(r["phi"][i], shape) for r, i in zip(rows, sides, strict=True)]),
+        )
+    return Database(recipe, tables)
+
+
+def _compute(task: _Task) -> Outcome:
+    """The energy and, unless a rival, the size, stiffness and φ at +σ and at −σ."""
+    recipe = task.recipe
+    if task.rival:
+        try:
+            return {"energy": np.array(equilibrate(task.pattern, task.sigma, recipe.gamma).energy)}
+        except PatternError:
+            return {"energy": np.array(np.inf)}
+    cell = equilibrate(task.pattern, task.sigma, recipe.gamma)
+    if np.abs(cell.phi).max() >= 1:  # perhaps only the ripple of a coarse grid
+        cell = equilibrate(task.pattern, task.sigma, recipe.gamma, refinement=1.5)
+    both = (cell, cell.swapped())
+    return {
+        "energy": np.array(cell.energy),
+        "size": cell.size,
+        "stiffness": np.array([homogenize(side, recipe.phases, recipe.plane) for side in both]),
+        "phi": np.array([_stored(side) for side in both]),
+    }
+
+
+def _stored(cell: Cell) -> np.ndarray:
+    if 1 in cell.phi.shape or cell.phi.ndim == 2:
+        return cell.phi
+    return resample(cell.phi, tuple(min(n, _STORED_POINTS_3D) for n in cell.phi.shape))
