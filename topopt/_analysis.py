@@ -1,0 +1,42 @@
+"""One linear elastic solve, to full accuracy."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._errors import numbers, positive
+from ._mesh import Mesh
+from ._restraint import check_restraint
+from ._solvers.equilibrium import Equilibrium, Solution
+from ._threads import single_threaded_blas
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """f·u summed over cases, the displacement (cases, n, d), and mean stress (cases, e, v)."""
+
+    compliance: float
+    displacement: np.ndarray
+    stress: np.ndarray
+
+
+def analyze(
+    mesh: Mesh, stiffness: ArrayLike, fixed: ArrayLike, forces: ArrayLike, thickness: float = 1.0
+) -> Analysis:
+    """Solve for a `stiffness` (e, v, v) in each cell; `fixed` and `forces` as in `Problem`."""
+    v, shape = 3 * mesh.dim - 3, mesh.points.shape
+    matrices = numbers("stiffness", stiffness, (len(mesh.cells), v, v))
+    held = numbers("fixed", np.asarray(fixed, int), shape) != 0
+    loads = numbers("forces", forces, (*np.shape(forces)[:1], *shape))
+    thickness = positive("thickness", thickness)
+    check_restraint(mesh, held)
+    with single_threaded_blas():
+        solution = Equilibrium(mesh, held, loads, thickness).solve_exactly(matrices)
+    return analysis_of(solution, matrices, thickness * mesh.volumes)
+
+
+def analysis_of(solution: Solution, stiffness: np.ndarray, volumes: np.ndarray) -> Analysis:
+    stress = np.einsum("eij,cej->cei", stiffness, solution.strains) / volumes[:, None]
+    dim = 2 if stress.shape[-1] == 3 else 3
+    return Analysis(solution.compliance, solution.displacement.reshape(len(stress), -1, dim), stress)

@@ -1,0 +1,118 @@
+"""What a user may set, and the two methods as values of one scheme."""
+
+from dataclasses import dataclass, replace
+from numbers import Integral
+
+import numpy as np
+
+from ._errors import InputError, positive, unknown
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to optimize. The defaults need no tuning.
+
+    method:        "default", or "paper" for the published algorithm and parameters.
+    iterations:    the limit.
+    tolerance:     stop once continuation is over and the compliance changes by less than this
+                   an iteration, relatively, for ten iterations. 0 runs to the limit.
+    penalty:       the final exponent p on density.
+    continuation:  False applies the full penalty from the start.
+    move:          the most that a density changes in an iteration; by default the method's own.
+    """
+
+    method: str = "default"
+    iterations: int = 200
+    tolerance: float = 1e-4
+    penalty: float = 3.0
+    continuation: bool = True
+    move: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.method not in list(SCHEMES):
+            raise unknown("method", self.method, SCHEMES)
+        if positive("iterations", self.iterations) and not isinstance(self.iterations, Integral):
+            raise InputError(f"iterations = {self.iterations}: give a whole number")
+        positive("tolerance", self.tolerance, or_zero=True)
+        if not 1 <= positive("penalty", self.penalty) <= 10:
+            raise InputError(f"penalty = {self.penalty}: give an exponent from 1 to 10; 3 is usual")
+        if not isinstance(self.continuation, bool | np.bool_):
+            raise InputError(f"continuation = {self.continuation!r}: give true or false")
+        if self.move is not None and positive("move", self.move) > 1:
+            raise InputError(f"move = {self.move}: give a change of density above 0 and at most 1")
+
+
+@dataclass(frozen=True)
+class Penalty:
+    """Material m weighs in with s̄^void · (z_m/s)^mixing, where s = Σz and s̄ is s projected.
+
+    Equal exponents and no `sharpness` give the paper's z_m^p.
+    """
+
+    void: float = 1.0
+    mixing: float = 1.0
+    sharpness: float = 0.0
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """The steps of a method.
+
+    stages:    rows of (iteration, void, mixing, sharpness), interpolated linearly. The
+               exponents run from 0 for none to 1 for the full penalty.
+    move:      limit on the change of a density.
+    shift:     the paper's δ, as a fraction of a parameter's range.
+    adaptive:  each variable has its own move limit or angle step, cut when it turns back.
+    polish:    iterations on the parameters and angles of the finished layout.
+    """
+
+    stages: tuple[tuple[float, float, float, float], ...]
+    move: float
+    shift: float
+    adaptive: bool
+    polish: int
+    penalty: float = 3.0
+
+    @property
+    def settled(self) -> int:
+        """The iteration at which continuation is over."""
+        return int(np.ceil(self.stages[-1][0]))
+
+    def penalty_at(self, iteration: int) -> Penalty:
+        when, *columns = np.transpose(self.stages)
+        void, mixing, sharpness = (float(np.interp(iteration, when, column)) for column in columns)
+        return Penalty(1 + void * (self.penalty - 1), 1 + mixing * (self.penalty - 1), sharpness)
+
+
+SCHEMES = {
+    "default": Scheme(
+        stages=((20, 0, 0, 0), (60, 1, 0.1, 0), (90, 1, 0.2, 2), (120, 1, 0.5, 6), (135, 1, 1, 8)),
+        move=0.2,
+        shift=1.0,
+        adaptive=True,
+        polish=25,
+    ),
+    # Its δ = 0.001 is on classes of σ that are 0.4 wide.
+    "paper": Scheme(
+        stages=((29, 0, 0, 0), (59, 1, 1, 0)), move=0.05, shift=0.0025, adaptive=False, polish=0
+    ),
+}
+
+
+def scheme_for(settings: Settings, filtered: bool) -> Scheme:
+    scheme = SCHEMES[settings.method]
+    stages = np.array(scheme.stages, float)
+    if scheme.adaptive:
+        stages[:, 0] *= min(1.0, 0.8 * settings.iterations / scheme.settled)
+    if not filtered or settings.penalty == 1:  # there is no blur to sharpen, or grey is wanted
+        stages[:, 3] = 0
+    if not settings.continuation:
+        stages[:, 1:3] = stages[-1, 1:3]
+        if not stages[:, 3].any():
+            stages = stages[:1] * (0, 1, 1, 1)
+    return replace(
+        scheme,
+        stages=tuple(map(tuple, stages)),
+        move=settings.move or scheme.move,
+        penalty=settings.penalty,
+    )

@@ -1,0 +1,1 @@
+"""The equilibrium equation K u = f: assembly, preconditioners, and conjugate gradients."""

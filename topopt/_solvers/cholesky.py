@@ -1,0 +1,112 @@
+"""Sparse Cholesky factors: CHOLMOD from cvxopt, or SuperLU where cvxopt is missing."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from .._errors import SolveError
+from .matrix import BlockMatrix
+
+try:
+    import cvxopt
+    from cvxopt import cholmod
+except ImportError:
+    cvxopt = None
+
+# Added to the diagonal, relatively: islands in the void would make the matrix singular.
+# Conjugate gradients remove the error that this makes.
+_SHIFTS = (1e-13, 1e-10, 1e-7)
+
+
+class Cholesky:
+    """Factors the unknowns that have stiffness. The analysis is kept while they stay the same."""
+
+    drops_void = True
+
+    def __init__(self, matrix: BlockMatrix, points: np.ndarray) -> None:
+        dim = points.shape[1]
+        # A factorization, in steps of conjugate gradients.
+        self.build_cost = 6 if dim == 2 else 20
+        self._order = (dissect(matrix, points)[:, None] * dim + np.arange(dim)).ravel()
+        self._active = np.empty(0, bool)
+        self._solve: Callable[[np.ndarray], np.ndarray]
+
+    def build(self, matrix: BlockMatrix) -> None:
+        active = matrix.diagonal() > 0
+        if not np.array_equal(active, self._active):
+            self._analyse(matrix, active)
+        values = matrix.blocks.ravel()[self._entries]
+        diagonal = values[self._diagonal]
+        for shift in _SHIFTS:
+            values[self._diagonal] = diagonal * (1 + shift)
+            try:
+                return self._factor(values)
+            except (ArithmeticError, RuntimeError):
+                continue
+        raise SolveError("the stiffness matrix is not positive definite")
+
+    def apply(self, residual: np.ndarray) -> np.ndarray:
+        out = np.zeros_like(residual)
+        out[self._unknowns] = self._solve(residual[self._unknowns])
+        return out
+
+    def _analyse(self, matrix: BlockMatrix, active: np.ndarray) -> None:
+        """Find where the lower triangle's entries lie among the blocks."""
+        self._active, self._unknowns = active, np.flatnonzero(active)
+        size = len(self._unknowns)
+        places = np.arange(matrix.blocks.size).reshape(matrix.blocks.shape)
+        places = sparse.bsr_array((places, matrix.columns, matrix.starts), (len(active),) * 2)
+        upper = sparse.triu(places.tocsr()[self._unknowns][:, self._unknowns], format="csr")
+        self._entries, self._diagonal = upper.data, upper.indptr[:-1]
+        if cvxopt is None:
+            self._lower = upper.T
+            return
+        columns = np.repeat(np.arange(size), np.diff(upper.indptr))
+        rows = upper.indices.astype(int)
+        self._lower = cvxopt.spmatrix(1.0, cvxopt.matrix(rows), cvxopt.matrix(columns), (size, size))
+        order = (active.cumsum() - 1)[self._order[active[self._order]]]
+        # CHOLMOD takes the better of this order and its own minimum degree.
+        self._symbolic = cholmod.symbolic(self._lower, p=cvxopt.matrix(order))
+
+    def _factor(self, values: np.ndarray) -> None:
+        if cvxopt is None:
+            lower = sparse.csc_array((values, self._lower.indices, self._lower.indptr))
+            whole = (lower + sparse.tril(lower, -1).T).tocsc()
+            options = {"SymmetricMode": True}
+            self._solve = splu(whole, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).solve
+            return
+        self._lower.V = cvxopt.matrix(values)
+        cholmod.numeric(self._lower, self._symbolic)
+        self._solve = self._substitute
+
+    def _substitute(self, right: np.ndarray) -> np.ndarray:
+        column = cvxopt.matrix(right)
+        cholmod.solve(self._symbolic, column)
+        return np.asarray(column)[:, 0]
+
+
+def dissect(matrix: BlockMatrix, points: np.ndarray) -> np.ndarray:
+    """An order of elimination by nested dissection: each half, then the nodes between them.
+
+    All parts of one level are halved at once, across their longest extent.
+    """
+    rows, columns = matrix.rows, matrix.columns
+    # Whole numbers, so that the order does not depend on the unit of length.
+    places = np.rint((points - points.min(axis=0)) / np.ptp(points, axis=0).max() * 1e6)
+    key = np.zeros(len(points), np.int64)
+    undecided = np.ones(len(points), bool)
+    for _ in range(int(np.log2(len(points) / 8 + 1))):
+        nodes = np.flatnonzero(undecided)
+        _, part = np.unique(key[nodes], return_inverse=True)
+        count = np.bincount(part)
+        means = np.array([np.bincount(part, x) / count for x in places[nodes].T]).T
+        offsets = places[nodes] - means[part]
+        longest = np.argmax([np.bincount(part, x * x) for x in offsets.T], axis=0)
+        side = np.full(len(points), 2)
+        side[nodes] = offsets[np.arange(len(nodes)), longest[part]] > 0
+        between = rows[(side[rows] == 0) & (side[columns] == 1)]
+        side[between], undecided[between] = 2, False
+        key = 3 * key + side
+    return np.argsort(key, kind="stable")

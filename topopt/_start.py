@@ -1,0 +1,60 @@
+"""Where a run starts, and how orientations escape from a poor local optimum."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ._orientation import aligned, principal_axes
+from ._problem import LEAST_DENSITY, Problem
+from ._relaxation import VOID_STIFFNESS, Physical, Relaxation
+from ._settings import Penalty
+from ._solvers.equilibrium import Equilibrium
+from ._state import History, State, Variables
+from ._tensors import ENGINEERING, bond
+from ._update import first_steps
+
+
+def start(problem: Problem, space: Relaxation, equilibrium: Equilibrium) -> State:
+    """Uniform densities that use the mass limit, and axes along an isotropic solid's strains."""
+    cells, count, dim = len(problem.volumes), len(problem.materials), problem.mesh.dim
+    rotation = np.empty((0, cells, dim, dim))
+    if space.embeddings:
+        scale = np.where(problem.fill == -1, 1, 1 / VOID_STIFFNESS)
+        axes = principal_axes(equilibrium.solve(scale[:, None, None] * space.void).moments)
+        rotation = np.array([aligned(problem.materials[m], axes) for m in space.embeddings])
+
+    def uniform(density: float) -> Variables:
+        densities = np.full((cells, count), density)
+        densities[space.settled] = space.settled_density
+        return Variables(densities, np.full((cells, len(space.parametric)), 0.5), rotation)
+
+    empty, full = (space.layout(uniform(z), Penalty()).mass for z in (0.0, 1 / count))
+    share = (problem.mass_limit - empty) / (full - empty) if full > empty else 1.0
+    variables = uniform(np.clip(share / count, LEAST_DENSITY, 1 / count))
+    history = History(*np.empty((3, 0)))
+    return State(history, variables, first_steps(variables), equilibrium.blank())
+
+
+def realign(
+    space: Relaxation, variables: Variables, physical: Physical, moments: np.ndarray
+) -> Variables:
+    """Turn a material to the principal stresses wherever it would carry them much better.
+
+    Descent alone leaves a fibre that lies across its load where it is, because at first any turn
+    only brings in the weak shear modulus.
+    """
+    if not space.embeddings:
+        return variables
+    stresses = physical.stiffness @ moments @ physical.stiffness
+    doubling = ENGINEERING[variables.rotation.shape[-1]]
+    axes = principal_axes(stresses * np.outer(doubling, doubling))
+    rotation = variables.rotation.copy()
+    for raw, m in zip(rotation, space.embeddings, strict=True):
+        compliance = np.linalg.inv(space.curves[m](0.5))
+        candidate = aligned(space.materials[m], axes)
+        now, then = (
+            np.einsum("eij,eij->e", back @ stresses, compliance @ back)
+            for back in (bond(r.swapaxes(1, 2)) for r in (physical.rotations[m], candidate))
+        )
+        raw[then < 0.7 * now] = candidate[then < 0.7 * now]
+    return replace(variables, rotation=rotation)
