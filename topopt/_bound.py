@@ -27,10 +27,28 @@ _ANGLES = 48
 
 
 def lower_bound(
-    problem: Problem, space: Relaxation, equilibrium: Equilibrium, displacement: np.ndarray
+    problem: Problem, space: Relaxation, equilibrium: Equilibrium, probes: list[np.ndarray]
 ) -> float:
-    moments, _ = equilibrium.assembler.strains(displacement, equilibrium.everything)
+    """The best bound found by moving from the first displacement towards each of the others."""
     options = [_Options(material) for material in problem.materials]
+
+    def bound(displacement: np.ndarray) -> float:
+        moments, _ = equilibrium.assembler.strains(displacement, equilibrium.everything)
+        most = _most_energy(problem, options, moments) + np.vdot(space.void, moments.sum(axis=0))
+        return float((1 - 1e-9) / most)  # below any rounding of the sums
+
+    best, *others = (probe / np.vdot(equilibrium.forces, probe) for probe in probes)
+    highest = bound(best)
+    for other in others:
+        step = (other - best) / 4
+        for _ in range(4):
+            if (value := bound(best + step)) <= highest:
+                break
+            best, highest = best + step, value
+    return highest
+
+
+def _most_energy(problem: Problem, options: list["_Options"], moments: np.ndarray) -> float:
     densities = np.concatenate([one.density for one in options])
     owner = np.repeat(np.arange(len(options)), [len(one.density) for one in options])
 
@@ -47,11 +65,11 @@ def lower_bound(
     share = problem.volumes[sample].sum() / problem.volumes.sum()
     price = _price(*choices(sample), share * problem.mass_limit)
 
-    most = price * problem.mass_limit + np.vdot(space.void, moments.sum(axis=0))
+    most = price * problem.mass_limit
     for cells in np.array_split(everything, len(everything) // _CELLS_A_BATCH + 1):
         energy, mass = choices(cells)
         most += (energy - price * mass).max(axis=1).sum()
-    return float(np.vdot(equilibrium.forces, displacement) ** 2 / most * (1 - 1e-9))
+    return float(most)
 
 
 def _price(energy: np.ndarray, mass: np.ndarray, limit: float) -> float:

@@ -57,9 +57,13 @@ def finish(
     rank = layout.filled.round(9)  # rounding noise must not choose between equals
     best = latest = solved(_rounded(problem, layout, rank), variables, memory)
     for _ in range(_REPAIRS):
-        if not latest.broken:
+        idle = _idle(problem, latest)
+        if latest.broken:
+            rank = rank + 2 * _missed(latest, layout, space.designed)
+        elif problem.volumes[idle].sum() > 1e-3 * problem.volumes[latest.space.fill != VOID].sum():
+            rank = rank - 2 * idle  # their mass can serve elsewhere
+        else:
             break
-        rank = rank + 2 * _missed(latest, layout, space.designed)
         latest = solved(_rounded(problem, layout, rank), variables, memory)
         best = min(best, latest, key=lambda finished: finished.solution.compliance)
     if best.broken:

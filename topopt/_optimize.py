@@ -19,7 +19,7 @@ from ._state import History, State
 from ._threads import single_threaded_blas
 from ._update import update
 
-_WINDOW = 10
+_WINDOW = 5  # iterations over which the compliance must settle
 
 
 def optimize(
@@ -58,7 +58,7 @@ class _Run:
 
     def iterate(self) -> None:
         problem, space, scheme, state = self.problem, self.space, self.scheme, self.state
-        variables, steps, bound, k = state._variables, state._steps, state._lower_bound, state.iteration
+        variables, steps, probes, k = state._variables, state._steps, state._probes, state.iteration
 
         physical = space.physical(variables, self.layout)
         solution = self.equilibrium.solve(physical.stiffness, state._memory)
@@ -66,23 +66,22 @@ class _Run:
         history = state.history.extended(solution.compliance, mass, seconds)
 
         if k == min(_last_convex(scheme), self.settings.iterations - 1):
-            displacement = solution.memory.solutions.mean(axis=0)
-            bound = lower_bound(problem, space, self.equilibrium, displacement)
+            probes = np.concatenate([solution.displacement[None], probes])
         if not self.over(history):
             slopes = space.sensitivities(variables, physical, solution.moments)
             variables, steps, self.layout = update(
-                space, scheme, variables, steps, slopes, mass, problem.mass_limit,
+                space, scheme.at(k), variables, steps, slopes, mass, problem.mass_limit,
                 scheme.penalty_at(k + 1),
             )  # fmt: skip
-            if scheme.adaptive and k % _WINDOW == 2 and k < 0.7 * max(scheme.settled, _WINDOW):
+            if scheme.adaptive and k % 10 == 2 and k < max(0.7 * scheme.settled, 3):
                 variables = realign(space, variables, physical, solution.moments)
-        self.state = State(history, variables, steps, solution.memory, bound)
+        self.state = State(history, variables, steps, solution.memory, probes)
 
     def converged(self, history: History) -> bool:
         recent = history.compliance[self.scheme.settled :][-_WINDOW:]
         if len(recent) < _WINDOW:
             return False
-        return bool(np.abs(np.diff(recent)).mean() < self.settings.tolerance * recent[-1])
+        return bool(np.ptp(recent) < self.settings.tolerance * recent[-1])
 
     def over(self, history: History) -> bool:
         return len(history.compliance) >= self.settings.iterations or self.converged(history)
@@ -93,8 +92,7 @@ class _Run:
             problem, space, self.equilibrium, self.scheme, state._variables, layout, state._memory
         )
         analysis = analysis_of(finished.solution, finished.physical.stiffness, problem.volumes)
-        # The design's own displacement gives the better bound when nearly all is solid.
-        bound = lower_bound(problem, space, self.equilibrium, finished.solution.displacement)
+        probes = [*state._probes, finished.solution.displacement]
         return Result(
             problem=problem,
             design=design_of(finished),
@@ -102,8 +100,8 @@ class _Run:
             mass=finished.physical.layout.mass,
             displacement=analysis.displacement,
             stress=analysis.stress,
-            lower_bound=max(state._lower_bound, bound),
-            density=layout.solid[:, None] * layout.shares,
+            lower_bound=lower_bound(problem, space, self.equilibrium, probes),
+            density=layout.solid[0, :, None] * layout.shares,
             parameter=parameters_of(space, layout),
             history=state.history,
             converged=self.converged(state.history),

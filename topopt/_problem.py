@@ -70,16 +70,16 @@ class Problem:
 
     def _fixed(self, supports: Sequence[Support]) -> np.ndarray:
         fixed = np.zeros(self.mesh.points.shape, bool)
-        for number, support in enumerate(supports, 1):
-            with _within(f"support {number}"):
+        for number, support in enumerate(supports):
+            with _within(f"support[{number}]"):
                 fixed |= held(support, self.mesh)
         check_restraint(self.mesh, fixed)
         return fixed
 
     def _forces(self, loads: Sequence[Load]) -> tuple[tuple[str, ...], np.ndarray]:
         cases: dict[str, list[np.ndarray]] = {}
-        for number, load in enumerate(loads, 1):
-            with _within(f"load {number}"):
+        for number, load in enumerate(loads):
+            with _within(f"load[{number}]"):
                 forces = nodal_forces(load, self.mesh, self.thickness)
             cases.setdefault(str(load.case), []).append(forces)
         if not cases:
@@ -96,8 +96,8 @@ class Problem:
     def _fill(self, regions: Sequence[Region]) -> np.ndarray:
         names = ["void", *(material.name for material in self.materials)]
         fill = np.full(len(self.mesh.cells), DESIGNED)
-        for number, region in enumerate(regions, 1):
-            with _within(f"region {number}"):
+        for number, region in enumerate(regions):
+            with _within(f"region[{number}]"):
                 if region.fill not in names:
                     raise unknown("fill", region.fill, names)
                 fill[cells_of(region, self.mesh)] = names.index(region.fill) - 1

@@ -14,6 +14,8 @@ from ._state import Variables
 from ._tensors import isotropic, rotated
 
 VOID_STIFFNESS = 1e-9  # of the stiffest material
+# A bar thinner than the filter never gets this full, so it weighs more than it carries.
+_ERODED_EDGE = 0.55
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +23,8 @@ class Layout:
     """Filtered densities and parameters.
 
     filled:    (e,) s = Σz, filtered.
-    solid:     (e,) s̄, the same projected, and `steepness` its derivative by s.
+    solid:     (2, e) s̄, the same projected, and its derivative by s. This much is weighed.
+    bearing:   (2, e) the like for the part that bears load, which is slightly eroded.
     shares:    (e, N) z/s.
     fraction:  (e, N) each parameter as a fraction of its range; 0 where there is none.
     specific:  (e, N) each material's density at that parameter.
@@ -30,7 +33,7 @@ class Layout:
     penalty: Penalty
     filled: np.ndarray
     solid: np.ndarray
-    steepness: np.ndarray
+    bearing: np.ndarray
     shares: np.ndarray
     fraction: np.ndarray
     specific: np.ndarray
@@ -97,15 +100,15 @@ class Relaxation:
         filled = density @ np.ones(count)
         shares = density / np.maximum(filled, 1e-100)[:, None]
         filled = np.minimum(filled, 1)
-        solid, steepness = _project(filled, penalty.sharpness)
+        solid, bearing = (_project(filled, penalty.sharpness, edge) for edge in (0.5, _ERODED_EDGE))
 
         fraction = np.zeros_like(shares)
         fraction[:, self.parametric] = np.clip(fields[:, count:], 0, 1)
         specific = np.tile([one.density.flat[0] for one in self.materials], (len(filled), 1))
         for m in self.parametric:
             specific[:, m] = self.materials[m]._density_curve(fraction[:, m])
-        mass = float((self.volumes * solid) @ np.einsum("em,em->e", shares, specific))
-        return Layout(penalty, filled, solid, steepness, shares, fraction, specific, mass)
+        mass = float((self.volumes * solid[0]) @ np.einsum("em,em->e", shares, specific))
+        return Layout(penalty, filled, solid, bearing, shares, fraction, specific, mass)
 
     def physical(self, variables: Variables, layout: Layout) -> Physical:
         means, rotations = {}, {}
@@ -131,7 +134,7 @@ class Relaxation:
             energy[:, m], slope, torque = stored_energy(moments, self.curves[m], fraction, rotation)
             if m in self.parametric:
                 column = count + self.parametric.index(m)
-                volume = self.volumes * layout.solid * layout.shares[:, m]
+                volume = self.volumes * layout.solid[0] * layout.shares[:, m]
                 gain[:, column] = weights[:, m] * slope
                 cost[:, column] = volume * material._density_curve(fraction, 1)
             if rotation is not None:
@@ -139,29 +142,32 @@ class Relaxation:
                 pulled = embedding.pull_back(weights[:, [m]] * torque, rotation, physical.means[m])
                 torques.append(embedding.torque(self.filter.transposed(pulled), raw))
 
+        masses = self.volumes[:, None] * layout.specific
         p, q = layout.penalty.void, layout.penalty.mixing
-        gain[:, :count] = _by_density(layout, p, q, energy)
-        cost[:, :count] = _by_density(layout, 1, 1, self.volumes[:, None] * layout.specific)
+        gain[:, :count] = _by_density(layout, layout.bearing, p, q, energy)
+        cost[:, :count] = _by_density(layout, layout.solid, 1, 1, masses)
         gain[self.settled, :count] = cost[self.settled, :count] = 0
         gain, cost = np.hsplit(self.filter.transposed(np.hstack([gain, cost])), 2)
         axes = 2 * self.materials[0].dim - 3
         return Sensitivities(gain, cost, np.reshape(torques, (len(torques), len(gain), axes)))
 
     def _weights(self, layout: Layout) -> np.ndarray:
-        return layout.solid[:, None] ** layout.penalty.void * layout.shares**layout.penalty.mixing
+        return layout.bearing[0, :, None] ** layout.penalty.void * layout.shares**layout.penalty.mixing
 
 
-def _project(filled: np.ndarray, sharpness: float) -> tuple[np.ndarray, np.ndarray]:
-    """A smooth step at one half that keeps 0 and 1, and its derivative."""
+def _project(filled: np.ndarray, sharpness: float, edge: float) -> np.ndarray:
+    """A smooth step at `edge` that keeps 0 and 1, and its derivative."""
     if sharpness == 0:
-        return filled, np.ones_like(filled)
-    step, span = np.tanh(sharpness * (filled - 0.5)), 2 * np.tanh(sharpness / 2)
-    return np.clip(0.5 + step / span, 0, 1), sharpness * (1 - step**2) / span
+        return np.array([filled, np.ones_like(filled)])
+    low, high = np.tanh(sharpness * (np.array([0, 1]) - edge))
+    step = np.tanh(sharpness * (filled - edge))
+    return np.array([step - low, sharpness * (1 - step**2)]) / (high - low)
 
 
-def _by_density(layout: Layout, p: float, q: float, values: np.ndarray) -> np.ndarray:
+def _by_density(layout: Layout, projected: np.ndarray, p: float, q: float, values: np.ndarray) -> np.ndarray:
     """The derivative of s̄^p Σ_m (z_m/s)^q values_m by each filtered z."""
-    ratio = q * layout.solid / np.maximum(layout.filled, 1e-100)
+    solid, steepness = projected
+    ratio = q * solid / np.maximum(layout.filled, 1e-100)
     own = layout.shares ** (q - 1) * values
-    shared = (p * layout.steepness - ratio) * np.einsum("em,em->e", layout.shares, own)
-    return (layout.solid ** (p - 1))[:, None] * (shared[:, None] + ratio[:, None] * own)
+    shared = (p * steepness - ratio) * np.einsum("em,em->e", layout.shares, own)
+    return (solid ** (p - 1))[:, None] * (shared[:, None] + ratio[:, None] * own)

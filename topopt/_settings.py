@@ -14,8 +14,8 @@ class Settings:
 
     method:        "default", or "paper" for the published algorithm and parameters.
     iterations:    the limit.
-    tolerance:     stop once continuation is over and the compliance changes by less than this
-                   an iteration, relatively, for ten iterations. 0 runs to the limit.
+    tolerance:     stop once continuation is over and the compliance has changed by less than this,
+                   relatively, over five iterations. 0 runs to the limit.
     penalty:       the final exponent p on density.
     continuation:  False applies the full penalty from the start.
     move:          the most that a density changes in an iteration; by default the method's own.
@@ -78,6 +78,11 @@ class Scheme:
         """The iteration at which continuation is over."""
         return int(np.ceil(self.stages[-1][0]))
 
+    def at(self, iteration: int) -> "Scheme":
+        """After continuation, adaptive moves dwindle, which lets borders come to rest."""
+        late = max(0, iteration - self.settled) if self.adaptive else 0
+        return replace(self, move=self.move * max(0.85**late, 1e-3))
+
     def penalty_at(self, iteration: int) -> Penalty:
         when, *columns = np.transpose(self.stages)
         void, mixing, sharpness = (float(np.interp(iteration, when, column)) for column in columns)
@@ -86,7 +91,7 @@ class Scheme:
 
 SCHEMES = {
     "default": Scheme(
-        stages=((20, 0, 0, 0), (60, 1, 0.1, 0), (90, 1, 0.2, 2), (120, 1, 0.5, 6), (135, 1, 1, 8)),
+        stages=((20, 0, 0, 0), (80, 1, 0.15, 1), (100, 1, 0.25, 3), (130, 1, 0.3, 8)),
         move=0.2,
         shift=1.0,
         adaptive=True,

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ._orientation import aligned, principal_axes
-from ._problem import LEAST_DENSITY, Problem
+from ._problem import LEAST_DENSITY, VOID, Problem
 from ._relaxation import VOID_STIFFNESS, Physical, Relaxation
 from ._settings import Penalty
 from ._solvers.equilibrium import Equilibrium
@@ -18,9 +18,11 @@ def start(problem: Problem, space: Relaxation, equilibrium: Equilibrium) -> Stat
     """Uniform densities that use the mass limit, and axes along an isotropic solid's strains."""
     cells, count, dim = len(problem.volumes), len(problem.materials), problem.mesh.dim
     rotation = np.empty((0, cells, dim, dim))
+    probes = np.empty((0, *equilibrium.forces.shape))
     if space.embeddings:
-        scale = np.where(problem.fill == -1, 1, 1 / VOID_STIFFNESS)
-        axes = principal_axes(equilibrium.solve(scale[:, None, None] * space.void).moments)
+        scale = np.where(problem.fill == VOID, 1, 1 / VOID_STIFFNESS)
+        solution = equilibrium.solve(scale[:, None, None] * space.void)
+        axes, probes = principal_axes(solution.moments), solution.displacement[None]
         rotation = np.array([aligned(problem.materials[m], axes) for m in space.embeddings])
 
     def uniform(density: float) -> Variables:
@@ -32,7 +34,7 @@ def start(problem: Problem, space: Relaxation, equilibrium: Equilibrium) -> Stat
     share = (problem.mass_limit - empty) / (full - empty) if full > empty else 1.0
     variables = uniform(np.clip(share / count, LEAST_DENSITY, 1 / count))
     history = History(*np.empty((3, 0)))
-    return State(history, variables, first_steps(variables), equilibrium.blank())
+    return State(history, variables, first_steps(variables), equilibrium.blank(), probes)
 
 
 def realign(

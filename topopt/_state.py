@@ -68,7 +68,7 @@ class State:
     _variables: Variables
     _steps: Steps
     _memory: Memory
-    _lower_bound: float = 0.0
+    _probes: np.ndarray  # displacements kept for the lower bound, the most promising first
 
     @property
     def iteration(self) -> int:
