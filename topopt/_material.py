@@ -9,6 +9,9 @@ from scipy.interpolate import BPoly, CubicSpline, PPoly
 from ._errors import InputError, numbers, unknown
 from ._tensors import positive_definite, rotated, rotations
 
+ANY_ANGLE = (0.4, 0.8, 1.5)  # a stiffness that these leave unchanged is unchanged by all
+_SYMMETRY_TOLERANCE = 2e-3  # engineering constants are usually rounded to three digits
+
 
 class Material:
     """A stiffness and a density, either fixed or tabulated against a parameter.
@@ -58,6 +61,11 @@ class Material:
     def free(self) -> bool:
         return self.angle == "free"
 
+    @property
+    def isotropic(self) -> bool:
+        """Whether its stiffness is the same in every orientation."""
+        return all(self._unchanged(axis, *ANY_ANGLE) for axis in np.eye(2 * self.dim - 3))
+
     def stiffness_at(self, parameter: ArrayLike = 0.0, angle: ArrayLike | None = None) -> np.ndarray:
         """The interpolated stiffness, in the material's own axes or turned about z by `angle`."""
         stiffness = self._stiffness_curve(self._fraction(parameter))
@@ -65,6 +73,12 @@ class Material:
 
     def density_at(self, parameter: ArrayLike = 0.0) -> np.ndarray:
         return self._density_curve(self._fraction(parameter))
+
+    def _unchanged(self, axis: np.ndarray, *angles: float) -> bool:
+        """Whether turns about `axis` by these angles, in radians, are symmetries."""
+        turned = [rotated(self.stiffness, rotations(angle * axis)) for angle in angles]
+        change = np.abs(turned - self.stiffness).max()
+        return bool(change <= _SYMMETRY_TOLERANCE * np.abs(self.stiffness).max())
 
     def _fraction(self, parameter: ArrayLike) -> np.ndarray:
         """The parameter as a fraction of its range, which is how the optimizer sees it."""

@@ -16,7 +16,7 @@ _BYTES_A_CANDIDATE = {2: 250, 3: 600}  # in each cell
 _BYTES_A_NEIGHBOUR = 8
 
 
-def available_memory() -> float:
+def _available_memory() -> float:
     """Bytes that this process may use: the machine's, or less under a container or `ulimit -v`."""
     limits = [psutil.virtual_memory().total]
     for name in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
@@ -29,23 +29,23 @@ def available_memory() -> float:
 
 def require_mesh_memory(counts: np.ndarray) -> None:
     needed = np.prod(counts + 1) * _BYTES_A_NODE[len(counts)]
-    _require(needed, f"cells = {[int(n) for n in counts]}", "use fewer cells")
+    require_memory(needed, f"cells = {[int(n) for n in counts]}", "use fewer cells")
 
 
 def require_problem_memory(
     dim: int, nodes: int, cells: int, candidates: int, radius: float, neighbours: float
 ) -> None:
     needed = nodes * _BYTES_A_NODE[dim] + cells * candidates * _BYTES_A_CANDIDATE[dim]
-    _require(needed, f"{cells} cells with {candidates} materials", "use fewer of either")
-    _require(
+    require_memory(needed, f"{cells} cells with {candidates} materials", "use fewer of either")
+    require_memory(
         needed + cells * neighbours * _BYTES_A_NEIGHBOUR,
         f"filter_radius = {radius:g}, which reaches {neighbours:.0f} cells from each cell,",
         "use a smaller radius or fewer cells",
     )
 
 
-def _require(needed: float, cause: str, remedy: str) -> None:
-    if needed > (available := available_memory()):
+def require_memory(needed: float, cause: str, remedy: str) -> None:
+    if needed > (available := _available_memory()):
         raise InputError(
             f"{cause} would need about {needed / 1e9:.3g} GB of memory, and there are "
             f"{available / 1e9:.3g} GB: {remedy}"

@@ -14,10 +14,8 @@ from math import factorial, prod
 import numpy as np
 
 from ._jit import BLOCK, helper, kernel, prange
-from ._material import Material
-from ._tensors import COMPONENT, ENGINEERING, GENERATORS, bond, rotated, rotations
-
-_SYMMETRY_TOLERANCE = 2e-3  # engineering constants are usually rounded to three digits
+from ._material import ANY_ANGLE, Material
+from ._tensors import COMPONENT, ENGINEERING, GENERATORS, bond, rotations
 
 
 class Embedding:
@@ -76,18 +74,11 @@ class Embedding:
 
 def embedding_for(material: Material) -> Embedding | None:
     """The embedding for the material's symmetry, or None if its orientation is not a variable."""
-    if not material.free:
+    if not material.free or material.isotropic:
         return None
-    dim, stiffness = material.dim, material.stiffness
+    dim, unchanged = material.dim, material._unchanged
     axes = np.eye(len(GENERATORS[dim]))
-
-    def unchanged(axis: np.ndarray, *angles: float) -> bool:
-        changes = [rotated(stiffness, rotations(angle * axis)) - stiffness for angle in angles]
-        return bool(np.abs(changes).max() <= _SYMMETRY_TOLERANCE * np.abs(stiffness).max())
-
-    spins = [unchanged(axis, 0.4, 0.8, 1.5) for axis in axes]
-    if all(spins):
-        return None
+    spins = [unchanged(axis, *ANY_ANGLE) for axis in axes]
     if material.period == 360 or not all(unchanged(axis, np.pi) for axis in axes):
         return Embedding(1, np.eye(dim))
     if any(spins):

@@ -1,0 +1,105 @@
+"""A CalculiX deck of the solid cells, with one static step for each load case."""
+
+import json
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._results import Stored
+
+_LEVELS = 512  # of a material's parameter: CalculiX reads many materials slowly
+_ORDER = [0, 1, 2, 5, 4, 3]  # CalculiX's 11, 22, 33, 12, 13, 23 in our Voigt order
+
+
+def export(stored: Stored) -> bytes:
+    stored.require_loads_on_solid()
+    cells = stored.mesh.cells[stored.solid]
+    nodes = np.unique(cells[cells >= 0])
+    lines = [
+        f"** {_comment(stored.name)}: compliance {stored.summary['compliance']:.8g}",
+        "*HEADING",
+        "A design by copolymer-topopt",
+        *_mesh(stored, nodes),
+        *_orientations(stored),
+        *_sections(stored),
+        "*BOUNDARY",
+        *(f"{nodes[i] + 1}, {k + 1}, {k + 1}" for i, k in np.argwhere(stored.fixed[nodes])),
+        *_steps(stored, nodes),
+    ]
+    return "\n".join([*lines, ""]).encode()
+
+
+def _comment(text: str) -> str:
+    """Users' text as one short line of ASCII."""
+    return json.dumps(text)[:80]
+
+
+def _numbers(values: np.ndarray | list[float]) -> str:
+    """CalculiX reads 20 characters of each, and these take at most 19."""
+    return ", ".join(f"{value:.11e}" for value in values)
+
+
+def _mesh(stored: Stored, nodes: np.ndarray) -> Iterator[str]:
+    mesh = stored.mesh
+    yield "*NODE, NSET=NALL"
+    yield from (f"{node + 1}, {_numbers(mesh.points[node])}" for node in nodes)
+    family = "C3D" if mesh.dim == 3 else "CPS" if stored.plane == "stress" else "CPE"
+    counts = (mesh.cells >= 0).sum(axis=1)
+    for count in np.unique(counts[stored.solid]):
+        yield f"*ELEMENT, TYPE={family}{count}, ELSET=EALL"
+        for cell in np.flatnonzero(stored.solid & (counts == count)):
+            yield ", ".join(map(str, [cell + 1, *mesh.cells[cell, :count] + 1]))
+
+
+def _orientations(stored: Stored) -> Iterator[str]:
+    spare = 3 - stored.mesh.dim
+    axes = np.pad(stored.design.rotation[:, :, :2], ((0, 0), (0, spare), (0, 0)))
+    yield "*DISTRIBUTION, NAME=AXES"
+    yield ", 1., 0., 0., 0., 1., 0."
+    for cell in np.flatnonzero(stored.solid):
+        yield f"{cell + 1}, " + ", ".join(f"{x:.10f}" for x in axes[cell].T.ravel())
+    yield "*ORIENTATION, NAME=LOCAL"
+    yield "AXES"
+
+
+def _sections(stored: Stored) -> Iterator[str]:
+    design = stored.design
+    for m, material in enumerate(stored.materials):
+        cells = np.flatnonzero(design.material == m)
+        span = 1.0 if material.parameter is None else np.ptp(material.parameter)
+        level = np.rint(design.parameter[cells] / span * _LEVELS)
+        for index, value in enumerate(np.unique(level)):
+            members, name = cells[level == value], f"M{m + 1}_{index + 1}"
+            parameter = design.parameter[members].mean()
+            stiffness = _spatial(material.stiffness_at(parameter))[np.ix_(_ORDER, _ORDER)]
+            entries = stiffness[np.tril_indices(6)]
+            yield f"** {_comment(material.name)}, parameter {parameter:.6g}"
+            yield f"*ELSET, ELSET={name}"
+            yield from (", ".join(map(str, members[i : i + 8] + 1)) for i in range(0, len(members), 8))
+            yield f"*MATERIAL, NAME={name}"
+            yield "*ELASTIC, TYPE=ANISO"
+            yield from (_numbers(entries[i : i + 8]) for i in (0, 8, 16))
+            yield "*DENSITY"
+            yield _numbers([float(material.density_at(parameter))])
+            yield f"*SOLID SECTION, ELSET={name}, MATERIAL={name}, ORIENTATION=LOCAL"
+            if stored.mesh.dim == 2:
+                yield _numbers([stored.thickness])
+
+
+def _spatial(stiffness: np.ndarray) -> np.ndarray:
+    """A 2D tensor is already reduced to its plane, so z must not couple with it again."""
+    if len(stiffness) == 6:
+        return stiffness
+    whole = np.diag([0, 0, stiffness[1, 1], stiffness[2, 2], stiffness[2, 2], 0])
+    whole[np.ix_([0, 1, 5], [0, 1, 5])] = stiffness
+    return whole
+
+
+def _steps(stored: Stored, nodes: np.ndarray) -> Iterator[str]:
+    for name, forces in zip(stored.cases, stored.forces * ~stored.fixed, strict=True):
+        yield f"** load case {_comment(name)}"
+        yield from ("*STEP", "*STATIC", "*CLOAD, OP=NEW")
+        for node, axis in np.argwhere(forces[nodes]):
+            yield f"{nodes[node] + 1}, {axis + 1}, {_numbers([forces[nodes[node], axis]])}"
+        yield from ("*NODE FILE, OUTPUT=2D" if stored.mesh.dim == 2 else "*NODE FILE", "U")
+        yield from ("*EL FILE", "S", "*END STEP")

@@ -1,0 +1,67 @@
+"""Colours, and the way from a figure to a PNG."""
+
+import io
+from collections.abc import Callable
+from functools import wraps
+from typing import ParamSpec
+
+import matplotlib
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import LinearSegmentedColormap, to_rgb
+from matplotlib.figure import Figure
+
+from .._fine.raster import Raster
+from .._fine.structure import fibrous, patterned
+from .._results import Stored
+
+PHASES = LinearSegmentedColormap.from_list("phases", ["#f6c85f", "#14365c"])  # B to A
+CYCLIC = matplotlib.colormaps["hsv"]
+GREY = "#a8a8a8"
+_PALETTE = (
+    "#2f6db3", "#e8892b", "#3f9e58", "#cf4446", "#8e6bb8", "#8c5a48", "#dc7fbd", "#25b0bf",
+    "#b5b52c", "#5a5a5a",
+)  # fmt: skip
+_SETTINGS = {
+    "text.parse_math": False,  # users' names are text, dollar signs and all
+    "font.size": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "figure.constrained_layout.use": True,
+    "legend.frameon": False,
+}
+P = ParamSpec("P")
+
+
+def png(draw: Callable[P, Figure]) -> Callable[P, bytes]:
+    """Turn a function that draws a figure into one that returns its PNG."""
+
+    @wraps(draw)
+    def render(*arguments: P.args, **options: P.kwargs) -> bytes:
+        image = io.BytesIO()
+        with matplotlib.rc_context(_SETTINGS):
+            figure = draw(*arguments, **options)
+            FigureCanvasAgg(figure)
+            figure.savefig(image, format="png", dpi=130, bbox_inches="tight")
+        return image.getvalue()
+
+    return render
+
+
+def palette(count: int) -> np.ndarray:
+    """(count, 3) colours for materials."""
+    if count > len(_PALETTE):
+        return matplotlib.colormaps["turbo"](np.linspace(0.05, 0.95, count))[:, :3]
+    return np.array([to_rgb(colour) for colour in _PALETTE[:count]])
+
+
+def structure_colours(stored: Stored, raster: Raster, values: np.ndarray) -> np.ndarray:
+    """An RGB image, indexed (y, x): phase A dark and B light; fibres dark on their material."""
+    material = np.append(stored.design.material, -1)[raster.cell]
+    tints = np.vstack([0.45 + 0.55 * palette(len(stored.materials)), [1, 1, 1]])
+    image = (255 * tints).astype(np.uint8)[material]
+    copolymer = np.append(patterned(stored), False)[material]
+    image[copolymer] = PHASES((values[copolymer] + 1) / 2, bytes=True)[:, :3]
+    fibres = np.append(fibrous(stored), False)[material]
+    image[fibres] = image[fibres] * np.interp(np.abs(values[fibres]), (0.2, 0.6), (0.2, 1))[:, None]
+    return np.ascontiguousarray(image.swapaxes(0, 1))

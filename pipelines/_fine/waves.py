@@ -1,0 +1,84 @@
+"""Stripes that follow a field of directions at a given spacing.
+
+A unit complex ψ should advance in phase by k·δ along each edge δ of a grid. The misfit
+Σ|ψ_j − e^{ik·δ} ψ_i|² is minimized by inverse iteration, normalizing at each point, and stripes
+fork where no exact solution exists. A stripe's normal has no sign, so ψ is conjugated across an
+edge whose two wave vectors oppose. The idea is that of Knöppel, Crane, Pinkall and Schröder,
+"Stripe patterns on surfaces".
+"""
+
+import numpy as np
+from scipy import ndimage, sparse
+
+import topopt
+from topopt._solvers.cholesky import Cholesky
+from topopt._solvers.matrix import BlockMatrix
+
+from .raster import rasterize
+
+POINTS_A_WAVE = 5
+_ITERATIONS = 40
+
+
+class Wave:
+    """The wave on the `chosen` cells, whose wave `vectors` (e, 2) are given."""
+
+    def __init__(self, mesh: topopt.Mesh, chosen: np.ndarray, vectors: np.ndarray) -> None:
+        wavelength = 2 * np.pi / np.linalg.norm(vectors[chosen], axis=1).max()
+        step = min(wavelength / POINTS_A_WAVE, np.sqrt(2 * np.median(mesh.volumes)))
+        self._grid = grid = rasterize(mesh, chosen, step, margin=3)
+        cell = grid.cell.copy()  # with the cells that fall between the grid's points
+        small = tuple(((mesh.centres[chosen] - grid.origin) // step).astype(int).T)
+        cell[small] = np.where(cell[small] < 0, np.flatnonzero(chosen), cell[small])
+        distance, nearest = ndimage.distance_transform_edt(cell < 0, return_indices=True)
+
+        covered = distance < 1.5
+        number = np.where(covered, covered.cumsum().reshape(covered.shape) - 1, -1)
+        self._number = number[tuple(nearest)]
+        self._number[covered] = number[covered]
+        self._points = grid.centres(np.argwhere(covered))
+        self._vectors = vectors[cell[tuple(nearest[:, covered])]]
+        self._psi = self._solve(number, (step / wavelength / 10) ** 2)
+
+    def phase(self, points: np.ndarray) -> np.ndarray:
+        """From 0 to π: each point's distance from the nearest crest."""
+        place = (points - self._grid.origin) / self._grid.step - 0.5
+        low = np.floor(place).astype(int)
+        reference = self._vectors[self._number[tuple(np.rint(place).astype(int).T)]]
+        total = np.zeros(len(points), complex)
+        for offset in np.ndindex(2, 2):
+            node = self._number[tuple((low + offset).T)]
+            vector = self._vectors[node]
+            advance = np.einsum("ni,ni->n", vector, points - self._points[node])
+            psi = self._psi[node] * np.exp(1j * advance)
+            psi.imag *= np.where(np.einsum("ni,ni->n", vector, reference) < 0, -1, 1)
+            total += (1 - np.abs(place - low - offset)).prod(axis=1) * psi
+        return np.abs(np.angle(total))
+
+    def _solve(self, number: np.ndarray, shift: float) -> np.ndarray:
+        pairs = np.hstack([[a[:-1].ravel(), a[1:].ravel()] for a in (number, number.T)])
+        i, j = pairs[:, pairs.min(axis=0) >= 0]
+        here, there = self._vectors[i], self._vectors[j]
+        cosine = np.einsum("ni,ni->n", here, there) / np.hypot(*here.T) / np.hypot(*there.T)
+        sign = np.where(cosine < 0, -1.0, 1.0)
+        mean = (here + sign[:, None] * there) / 2
+        advance = np.einsum("ni,ni->n", mean, self._points[j] - self._points[i])
+        cos, sin = np.cos(advance), np.sin(advance)
+        weight = 0.05 + cosine**2  # let stripes break where they meet at an angle
+        coupling = -(weight * np.array([[cos, -sin], [sign * sin, sign * cos]])).transpose(2, 0, 1)
+
+        count = len(self._points)
+        own = np.arange(count)
+        degree = np.bincount(i, weight, count) + np.bincount(j, weight, count) + shift
+        blocks = np.concatenate([coupling, coupling.swapaxes(1, 2), degree[:, None, None] * np.eye(2)])
+        rows, columns = np.concatenate([j, i, own]), np.concatenate([i, j, own])
+        order = sparse.csr_array((np.arange(len(rows)), (rows, columns)))
+        matrix = BlockMatrix(order.indptr, order.indices, blocks[order.data])
+        factor = Cholesky(matrix, self._points)
+        factor.build(matrix)
+
+        psi = np.exp(2j * np.pi * np.random.default_rng(0).random(count))
+        for _ in range(_ITERATIONS):
+            psi = factor.apply(psi.view(float)).view(complex)
+            psi /= np.abs(psi)
+        return psi

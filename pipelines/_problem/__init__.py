@@ -1,0 +1,1 @@
+"""Problem files: their keys, `--set`, their materials, and the job that they describe."""

@@ -1,0 +1,125 @@
+"""The keys of a problem file, and the kind of value that each takes.
+
+Ranges are checked by `topopt`, which knows what the values mean.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from .._command import InputError, suggestion
+
+Spec = dict[str, Any]
+_Kind = tuple[str, Callable[[Any], bool]]
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _is_array(value: Any) -> bool:
+    return isinstance(value, list) and all(_is_number(v) or _is_array(v) for v in value)
+
+
+_NUMBER: _Kind = ("a number", _is_number)
+_ARRAY: _Kind = ("a list of numbers", _is_array)
+_CONSTANTS: _Kind = ("a number, or a list of them", lambda v: _is_number(v) or _is_array(v))
+_TEXT: _Kind = ("text in quotes", lambda v: isinstance(v, str))
+_LABEL: _Kind = ("a name or a whole number", lambda v: type(v) in (str, int))
+_WORDS: _Kind = (
+    "a list of names in quotes",
+    lambda v: isinstance(v, list) and bool(v) and all(isinstance(word, str) for word in v),
+)
+_ANGLE: _Kind = (
+    'degrees, a list of them, or "free"',
+    lambda v: v == "free" or all(map(_is_number, v if v and isinstance(v, list) else [v])),
+)
+_PLACE = {"at": _ARRAY, "box": _ARRAY, "group": _LABEL}
+
+KEYS: dict[str, dict[str, _Kind]] = {
+    "domain": {
+        "shape": _TEXT,
+        "size": _ARRAY,
+        "cells": _ARRAY,
+        "element": _TEXT,
+        "arm": _NUMBER,
+        "mesh": _TEXT,
+        "plane": _TEXT,
+        "thickness": _NUMBER,
+    },
+    "material": {
+        "name": _TEXT,
+        "database": _TEXT,
+        "classes": _WORDS,
+        "table": _TEXT,
+        "stiffness": _ARRAY,
+        "young": _CONSTANTS,
+        "poisson": _CONSTANTS,
+        "shear": _CONSTANTS,
+        "density": _NUMBER,
+        "angle": _ANGLE,
+        "period": _NUMBER,
+    },
+    "support": _PLACE | {"fix": _WORDS},
+    "load": _PLACE
+    | {"force": _ARRAY, "traction": _ARRAY, "pressure": _NUMBER, "body": _ARRAY, "case": _LABEL},
+    "region": _PLACE | {"fill": _TEXT},
+    "design": {"mass": _NUMBER, "mass_fraction": _NUMBER, "filter_radius": _NUMBER},
+    "optimizer": {
+        "method": _TEXT,
+        "iterations": _NUMBER,
+        "tolerance": _NUMBER,
+        "penalty": _NUMBER,
+        "continuation": ("true or false", lambda v: isinstance(v, bool)),
+        "move": _NUMBER,
+    },
+}
+REPEATED = ("material", "support", "load", "region")
+PATHS = ("mesh", "database", "table")
+
+
+def heading(section: str) -> str:
+    return f"[[{section}]]" if section in REPEATED else f"[{section}]"
+
+
+def check_layout(spec: Spec) -> None:
+    for section, content in spec.items():
+        if section not in KEYS:
+            raise InputError(f"unknown section {section!r}: {_elsewhere(section)}{suggestion(section, KEYS)}")
+        entries = content if section in REPEATED else [content]
+        if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
+            raise InputError(f"write the section {section} under the heading {heading(section)}")
+
+
+def check(spec: Spec) -> None:
+    for section, content in spec.items():
+        for index, entry in enumerate(content if section in REPEATED else [content]):
+            label = f"{section}[{index}]" if section in REPEATED else section
+            for key, value in entry.items():
+                check_key(section, key, label)
+                wanted, accepts = KEYS[section][key]
+                if not accepts(value):
+                    raise InputError(f"{label}.{key} = {value!r}: give {wanted}")
+    for section in ("domain", "material", "design"):
+        if not spec.get(section):
+            raise InputError(f"there is no {heading(section)} section: add one")
+
+
+def check_key(section: str, key: str, label: str) -> None:
+    if key not in KEYS[section]:
+        hint = _elsewhere(key) + suggestion(key, KEYS[section])
+        raise InputError(f"unknown key {key!r} in {label}: {hint}")
+
+
+def require(entry: Spec, needed: tuple[str, ...], allowed: tuple[str, ...], subject: str) -> None:
+    """Refuse an entry that lacks a key, or has one that would be ignored."""
+    for key in needed:
+        if key not in entry:
+            raise InputError(f"{subject} needs the key {key}: add it")
+    for key in entry:
+        if key not in needed + allowed:
+            raise InputError(f"{key} = {entry[key]!r} does not apply to {subject}: remove it")
+
+
+def _elsewhere(key: str) -> str:
+    homes = [heading(section) for section, keys in KEYS.items() if key in keys]
+    return f"it belongs under {' or '.join(homes)}; " if homes else ""

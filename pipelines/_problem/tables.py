@@ -1,0 +1,162 @@
+"""A user's parametrized material, from CSV or HDF5."""
+
+import csv
+import re
+import warnings
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from .._command import InputError, within
+from .._files import decode, open_hdf5
+
+_VOIGT = {3: ("xx", "yy", "xy"), 6: ("xx", "yy", "zz", "yz", "xz", "xy")}
+_ALIASES = {"sigma": "parameter", "σ": "parameter", "rho": "density", "ρ": "density"}
+_EXAMPLE = "parameter, density, xxxx, yyyy, xxyy, xyxy"
+_GROUPED = r"[+-]?[1-9]\d{{0,2}}(\{}\d{{3}})+"
+
+
+def read_table(path: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """parameter (s), density (s) and stiffness (s, v, v), in rising order of the parameter."""
+    data = path.read_bytes()
+    if data.startswith(b"\x89HDF"):
+        columns = _from_hdf5(path)
+    else:
+        with within(path):
+            columns = _from_csv(decode(data))
+    order = np.argsort(columns[0])
+    return columns[0][order], columns[1][order], columns[2][order]
+
+
+def _from_hdf5(path: Path) -> list[np.ndarray]:
+    with open_hdf5(path, "copy it again", versioned=False) as file:
+        found = {
+            _ALIASES.get(name, name): np.asarray(item)
+            for name, item in file.items()
+            if isinstance(item, h5py.Dataset)
+        }
+    columns = [found.get(name, np.empty(())) for name in ("parameter", "density", "stiffness")]
+    if [c.ndim for c in columns] != [1, 1, 3] or len({len(c) for c in columns}) != 1:
+        raise InputError(
+            f"{path}: give the datasets parameter (s), density (s) and stiffness (s, 3, 3) or "
+            "(s, 6, 6) at the root of the file"
+        )
+    return columns
+
+
+def _from_csv(text: str) -> list[np.ndarray]:
+    names, rows, delimiter = _split(text)
+    mark = _decimal_mark([cell for _, row in rows for cell in row], delimiter)
+    columns = {
+        name: np.array([_number(row[i], mark, line, name) for line, row in rows])
+        for i, name in enumerate(names)
+        if name
+    }
+    size = 6 if any("z" in name or re.search("[456]", name) for name in columns) else 3
+    size = 3 if size == 6 and not {"zzzz", "c33"} & set(columns) else size
+    stiffness = np.full((len(rows), size, size), np.nan)
+    for name in columns.keys() - {"parameter", "density"}:
+        i, j = _indices(name, size)
+        stiffness[:, i, j] = columns[name]
+    stiffness = np.where(np.isnan(stiffness), stiffness.swapaxes(1, 2), stiffness)
+    normal = size // 3 + 1
+    for i, j in np.argwhere(np.isnan(stiffness[0])):
+        if i == j or max(i, j) < normal:  # only couplings with shear may be left out
+            raise InputError(f"there is no column {_VOIGT[size][i]}{_VOIGT[size][j]}: add it")
+    return [columns["parameter"], columns["density"], np.nan_to_num(stiffness)]
+
+
+def _split(text: str) -> tuple[list[str], list[tuple[int, list[str]]], str]:
+    """The column names, the numbered rows below them, and the delimiter."""
+    lines = text.split("\n")
+    for start, line in enumerate(lines):
+        for delimiter in ";\t,|":
+            header = next(csv.reader([line[:10000]], delimiter=delimiter, skipinitialspace=True), [])
+            names = [_column_name(cell) for cell in header]
+            if "density" in names and any(name not in ("", "density", "parameter") for name in names):
+                return _named(header, names), _rows(lines, start + 1, delimiter, header), delimiter
+    raise InputError(f"found no row of column names: write one like {_EXAMPLE}")
+
+
+def _column_name(cell: str) -> str:
+    """Lower case and without its unit; empty unless it is a column that we read."""
+    name = re.sub(r"[\s_]|[(\[].*", "", cell.lower())
+    name = re.sub(r"^[ce](?=[xyz]{4}$)", "", _ALIASES.get(name, name))
+    return name if re.fullmatch(r"parameter|density|[xyz]{4}|c[1-6]{2}", name) else ""
+
+
+def _named(header: list[str], names: list[str]) -> list[str]:
+    """The parameter may have any name if it comes first. Other columns are left out, aloud."""
+    others = [i for i, cell in enumerate(header) if cell.strip() and not names[i]]
+    if "parameter" not in names:
+        if not others or any(names[: others[0]]):
+            raise InputError(f"there is no column parameter: name the columns like {_EXAMPLE}")
+        names[others.pop(0)] = "parameter"
+    if twice := [name for name in names if name and names.count(name) > 1]:
+        raise InputError(f"the column {twice[0]} is there twice: remove one")
+    if others:
+        warnings.warn(f"table columns ignored: {[header[i] for i in others]}", stacklevel=1)
+    return names
+
+
+def _rows(
+    lines: list[str], start: int, delimiter: str, header: list[str]
+) -> list[tuple[int, list[str]]]:
+    rows = []
+    reader = csv.reader(lines[start:], delimiter=delimiter, skipinitialspace=True)
+    for cells in reader:
+        row, line = [cell.strip() for cell in cells], start + reader.line_num
+        if any(row[len(header) :]):
+            raise InputError(
+                f"line {line} has more values than there are columns: with decimal commas, "
+                "separate the values by semicolons"
+            )
+        if any(row) and not row[0].startswith("#") and cells != header:
+            rows.append((line, row + [""] * (len(header) - len(row))))
+    if len(rows) < 2:
+        raise InputError("give at least two rows of numbers")
+    return rows
+
+
+def _decimal_mark(cells: list[str], delimiter: str) -> str:
+    """The mark that some number shows beyond doubt: 1,234 alone could be either."""
+    numbers = [cell for cell in cells if re.fullmatch(r"[-+−\d.,eE\s']+", cell)]
+    certain = {
+        max(".,", key=cell.rfind)
+        for cell in numbers
+        if re.search("[.,]", cell) and not any(re.fullmatch(_GROUPED.format(m), cell) for m in ".,")
+    }
+    if len(certain) == 1:
+        return certain.pop()
+    doubtful = [cell for cell in numbers if "," in cell or ("." in cell and delimiter == ";")]
+    if doubtful:
+        raise InputError(
+            f"cannot tell the decimal mark in {doubtful[0]!r}: use the same one everywhere, and "
+            "no thousands separators"
+        )
+    return "."
+
+
+def _number(cell: str, mark: str, line: int, column: str) -> float:
+    whole, point, rest = re.sub(r"(?<=\d)[\s'](?=\d{3})", "", cell.replace("−", "-")).partition(mark)
+    other = "," if mark == "." else "."
+    if re.fullmatch(_GROUPED.format(other), whole):
+        whole = whole.replace(other, "")
+    text = whole + "." * bool(point) + rest
+    if other in whole or not re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", text):
+        raise InputError(f"line {line}, column {column}: {cell!r} is not a number; correct it")
+    return float(text)
+
+
+def _indices(name: str, size: int) -> tuple[int, int]:
+    """Of a column named xxyy, or C12. In 2D, shear may be numbered 3 or, as for plies, 6."""
+    if name[0] == "c":
+        labels, keys = "123456" if size == 6 else "123", name[1:].replace("6", "6" if size == 6 else "3")
+        places = [labels.find(key) for key in keys]
+    else:
+        pairs = ["".join(sorted(half)) for half in (name[:2], name[2:])]
+        places = [_VOIGT[size].index(pair) if pair in _VOIGT[size] else -1 for pair in pairs]
+    if min(places) < 0:
+        raise InputError(f"the column {name} is not part of a 2D tensor, and a 3D one needs zzzz")
+    return places[0], places[1]
