@@ -72,7 +72,9 @@ def progress(total: int, unit: str, done: int = 0) -> Any:
     from tqdm import tqdm
 
     interval = 0.2 if sys.stderr.isatty() else 5.0  # spare log files
-    return tqdm(total=total, initial=done, unit=unit, mininterval=interval, dynamic_ncols=True)
+    return tqdm(
+        total=total, initial=done, unit=unit, mininterval=interval, miniters=1, dynamic_ncols=True
+    )
 
 
 def raise_if_interrupted() -> None:

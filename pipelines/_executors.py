@@ -24,7 +24,9 @@ _one_at_a_time = threading.Lock()  # a Dask worker may have threads; matplotlib 
 
 
 def add_options(parser: ArgumentParser) -> None:
-    parser.add_argument("--jobs", type=int, metavar="N", help="local processes (default: one a core)")
+    parser.add_argument(
+        "--jobs", type=int, metavar="N", help="local processes (default: one a core)"
+    )
     parser.add_argument("--scheduler", metavar="ADDRESS", help="use a running Dask cluster instead")
 
 

@@ -38,7 +38,9 @@ def require_writable(folder: Path, *names: str) -> None:
         with tempfile.TemporaryFile(dir=folder, buffering=0) as trial:
             trial.write(b"\0")
     except OSError as error:
-        raise InputError(f"cannot write to {folder}: {error.strerror}; choose another --out") from None
+        raise InputError(
+            f"cannot write to {folder}: {error.strerror}; choose another --out"
+        ) from None
     for name in names:
         if (folder / name).is_dir():
             raise InputError(f"cannot write {folder / name}: it is a folder; choose another --out")

@@ -133,9 +133,13 @@ def _read(file: h5py.File) -> Stored:
     for index, name in enumerate(file["materials"].asstr()[()]):
         group = file[f"problem/materials/{index}"]
         tables, attrs = {key: values[()] for key, values in group.items()}, group.attrs
-        materials.append(topopt.Material(name, angle=attrs["angle"], period=attrs["period"], **tables))
+        materials.append(
+            topopt.Material(name, angle=attrs["angle"], period=attrs["period"], **tables)
+        )
         patterned = "pattern" in attrs
-        origins.append(Origin(databases[attrs["database"]], attrs["pattern"]) if patterned else None)
+        origins.append(
+            Origin(databases[attrs["database"]], attrs["pattern"]) if patterned else None
+        )
 
     design = {name: values[()] for name, values in file["design"].items()}
     if "angle" in design:

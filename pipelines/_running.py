@@ -20,7 +20,9 @@ REPORT = "report.html"
 _FIGURES = ("materials", "parameter", "angle", "pattern", "slices", "history")
 
 
-def run_in_folder(job: Job, folder: Path, resume: bool, plots: bool, overwrite: bool) -> dict[str, Any]:
+def run_in_folder(
+    job: Job, folder: Path, resume: bool, plots: bool, overwrite: bool
+) -> dict[str, Any]:
     """With progress and checkpoints. Returns the summary."""
     for notice in job.notices:
         notify(f"warning: {notice}")

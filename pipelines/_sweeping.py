@@ -38,11 +38,16 @@ def sweep(options: Namespace) -> None:
     varied = _varied(options.vary)
     require_writable(options.out)
     with executor_for(options) as executor:
-        runs = [_prepared(options, dict(zip(varied, texts, strict=True))) for texts in product(*varied.values())]
+        runs = [
+            _prepared(options, dict(zip(varied, texts, strict=True)))
+            for texts in product(*varied.values())
+        ]
         if all(run.error for run in runs):
             raise InputError(runs[0].error)
         for run in runs:
-            for notice in [f"failed: {run.error}"] if run.error else run.job.notices if run.job else ():
+            for notice in (
+                [f"failed: {run.error}"] if run.error else run.job.notices if run.job else ()
+            ):
                 notify(f"{run.folder.name}: {notice}")
 
         missing = [run for run in runs if run.job]
@@ -102,7 +107,9 @@ def _summarize(out: Path, keys: list[str], runs: list[_Run]) -> None:
     for run in runs:
         summary = {} if run.error else json.loads((run.folder / SUMMARY).read_text("utf-8"))
         numbers = [summary.get(column, "") for column in _COLUMNS]
-        rows.append([*run.values, *numbers, run.folder.name, "failed" if run.error else "done", run.error])
+        rows.append(
+            [*run.values, *numbers, run.folder.name, "failed" if run.error else "done", run.error]
+        )
     write_files(out, {"sweep.csv": csv_bytes(rows)})
     print(f"{'table':12} {out / 'sweep.csv'}")
     if done := [run for run in runs if not run.error]:

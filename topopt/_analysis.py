@@ -39,4 +39,6 @@ def analyze(
 def analysis_of(solution: Solution, stiffness: np.ndarray, volumes: np.ndarray) -> Analysis:
     stress = np.einsum("eij,cej->cei", stiffness, solution.strains) / volumes[:, None]
     dim = 2 if stress.shape[-1] == 3 else 3
-    return Analysis(solution.compliance, solution.displacement.reshape(len(stress), -1, dim), stress)
+    return Analysis(
+        solution.compliance, solution.displacement.reshape(len(stress), -1, dim), stress
+    )

@@ -152,6 +152,8 @@ def _harmonics(dim: int) -> list[np.ndarray]:
     """Orthonormal bases of the parts of order 0, 2 and 4 of a flattened Mandel matrix."""
     root = np.sqrt(ENGINEERING[dim])
     one = np.eye(len(root))
-    generators = [np.kron(g, one) + np.kron(one, g) for g in root[:, None] * bond_generators(dim) / root]
+    generators = [
+        np.kron(g, one) + np.kron(one, g) for g in root[:, None] * bond_generators(dim) / root
+    ]
     values, vectors = np.linalg.eigh(-sum(g @ g for g in generators))
     return [vectors[:, np.abs(values - n * (n + dim - 2)) < 0.5] for n in (0, 2, 4)]

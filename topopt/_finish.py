@@ -9,6 +9,7 @@ from ._errors import DesignWarning
 from ._problem import VOID, Problem
 from ._relaxation import Layout, Physical, Relaxation
 from ._result import Design
+from ._rounding import Rounding
 from ._settings import Penalty, Scheme
 from ._solvers.equilibrium import Equilibrium, Memory, Solution
 from ._state import Variables
@@ -54,17 +55,19 @@ def finish(
         return Finished(settled, variables, physical, solution)
 
     variables, layout = _lightened(problem, space, variables, layout)
-    rank = layout.filled.round(9)  # rounding noise must not choose between equals
-    best = latest = solved(_rounded(problem, layout, rank), variables, memory)
+    rounding = Rounding.of(problem, layout)
+    if scheme.polish:
+        rounding = rounding.despeckled(space.filter)
+    best = latest = solved(rounding.fill(), variables, memory)
     for _ in range(_REPAIRS):
         idle = _idle(problem, latest)
         if latest.broken:
-            rank = rank + 2 * _missed(latest, layout, space.designed)
+            rounding = rounding.promoted(_missed(latest, layout, space.designed))
         elif problem.volumes[idle].sum() > 1e-3 * problem.volumes[latest.space.fill != VOID].sum():
-            rank = rank - 2 * idle  # their mass can serve elsewhere
+            rounding = rounding.demoted(idle)  # their mass can serve elsewhere
         else:
             break
-        latest = solved(_rounded(problem, layout, rank), variables, memory)
+        latest = solved(rounding.fill(), variables, memory)
         best = min(best, latest, key=lambda finished: finished.solution.compliance)
     if best.broken:
         warnings.warn(
@@ -98,37 +101,21 @@ def design_of(finished: Finished) -> Design:
 def parameters_of(space: Relaxation, layout: Layout) -> np.ndarray:
     """(e, N), in each material's own units."""
     ends = [(0, 0) if one.parameter is None else one.parameter[[0, -1]] for one in space.materials]
-    return np.column_stack([np.interp(t, (0, 1), e) for t, e in zip(layout.fraction.T, ends, strict=True)])
-
-
-def _cell_masses(problem: Problem, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
-    """Each cell's leading material, and its mass if filled with it."""
-    material = layout.shares.round(9).argmax(axis=1)
-    return material, problem.volumes * layout.specific[np.arange(len(material)), material]
+    return np.column_stack(
+        [np.interp(t, (0, 1), e) for t, e in zip(layout.fraction.T, ends, strict=True)]
+    )
 
 
 def _lightened(
     problem: Problem, space: Relaxation, variables: Variables, layout: Layout
 ) -> tuple[Variables, Layout]:
     """If the regions alone are too heavy, as after very few iterations, the lightest parameters."""
-    if _cell_masses(problem, layout)[1][problem.fill >= 0].sum() <= problem.mass_limit:
+    if Rounding.of(problem, layout).masses[problem.fill >= 0].sum() <= problem.mass_limit:
         return variables, layout
     tables = [problem.materials[m] for m in space.parametric]
     lightest = [one._fraction(one.parameter)[one.density.argmin()] for one in tables]  # type: ignore[arg-type]
     variables = replace(variables, fraction=np.zeros_like(variables.fraction) + lightest)
     return variables, space.layout(variables, layout.penalty)
-
-
-def _rounded(problem: Problem, layout: Layout, rank: np.ndarray) -> np.ndarray:
-    """Fill cells in order of `rank`, for as long as the mass limit allows."""
-    material, masses = _cell_masses(problem, layout)
-    fill = np.maximum(problem.fill, VOID)
-    room = problem.mass_limit * (1 + 1e-12) - masses[fill != VOID].sum()
-    designed = np.flatnonzero(problem.fill < VOID)
-    order = designed[np.argsort(-rank[designed], kind="stable")]
-    chosen = order[masses[order].cumsum() <= room]
-    fill[chosen] = material[chosen]
-    return fill
 
 
 def _missed(finished: Finished, layout: Layout, designed: np.ndarray) -> np.ndarray:

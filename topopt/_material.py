@@ -66,7 +66,9 @@ class Material:
         """Whether its stiffness is the same in every orientation."""
         return all(self._unchanged(axis, *ANY_ANGLE) for axis in np.eye(2 * self.dim - 3))
 
-    def stiffness_at(self, parameter: ArrayLike = 0.0, angle: ArrayLike | None = None) -> np.ndarray:
+    def stiffness_at(
+        self, parameter: ArrayLike = 0.0, angle: ArrayLike | None = None
+    ) -> np.ndarray:
         """The interpolated stiffness, in the material's own axes or turned about z by `angle`."""
         stiffness = self._stiffness_curve(self._fraction(parameter))
         return stiffness if angle is None else rotated(stiffness, about_z(angle, self.dim))

@@ -45,13 +45,18 @@ def optimize(
 
 class _Run:
     def __init__(self, problem: Problem, settings: Settings, resume: State | None) -> None:
-        if resume and resume._variables.density.shape != (len(problem.fill), len(problem.materials)):
+        if resume and resume._variables.density.shape != (
+            len(problem.fill),
+            len(problem.materials),
+        ):
             raise InputError("resume: the state is of a problem with other cells or materials")
         self.began = perf_counter() - (resume.history.seconds.max(initial=0) if resume else 0)
         self.problem, self.settings = problem, settings
         self.space = Relaxation(problem)
         self.scheme = scheme_for(settings, self.space.filter.active)
-        self.equilibrium = Equilibrium(problem.mesh, problem.fixed, problem.forces, problem.thickness)
+        self.equilibrium = Equilibrium(
+            problem.mesh, problem.fixed, problem.forces, problem.thickness
+        )
         self.state = resume or start(problem, self.space, self.equilibrium)
         current = self.state.iteration - self.over(self.state.history)
         self.layout = self.space.layout(self.state._variables, self.scheme.penalty_at(current))

@@ -95,7 +95,7 @@ def principal_axes(moments: np.ndarray) -> np.ndarray:
     dominant = np.linalg.eigh(moments / np.outer(root, root))[1][..., -1] / root
     # Rounding must not settle the sign, nor the ties of pure shear and of a plain pull.
     dominant *= np.sign(dominant @ np.cos(np.arange(len(root))))[:, None]
-    values, axes = np.linalg.eigh(dominant[:, COMPONENT[dim]] + 1e-7 * np.diag([3, 2, 1][:dim]))
+    values, axes = np.linalg.eigh(dominant[:, COMPONENT[dim]] + 1e-9 * np.diag([3, 2, 1][:dim]))
     order = np.argsort(-np.abs(values), axis=1)
     axes = np.take_along_axis(axes, order[:, None], axis=2)
     axes *= np.sign(np.cos(np.arange(dim)) @ axes + 1e-300)[:, None]
@@ -122,7 +122,11 @@ def aligned(material: Material, axes: np.ndarray) -> np.ndarray:
 
 @helper
 def _embed(
-    rotation: np.ndarray, weights: np.ndarray, factors: np.ndarray, scales: np.ndarray, out: np.ndarray
+    rotation: np.ndarray,
+    weights: np.ndarray,
+    factors: np.ndarray,
+    scales: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     for block in range(len(weights)):
         for m in range(len(scales)):
@@ -138,7 +142,11 @@ def _embed(
 
 @kernel
 def _embed_all(
-    rotation: np.ndarray, weights: np.ndarray, factors: np.ndarray, scales: np.ndarray, out: np.ndarray
+    rotation: np.ndarray,
+    weights: np.ndarray,
+    factors: np.ndarray,
+    scales: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     for cell in prange(len(out)):
         _embed(rotation[cell], weights, factors, scales, out[cell])
@@ -183,7 +191,10 @@ def _ascend(
                         i, j = (axis + 1) % 3, (axis + 2) % 3
                         for k in range(dim):
                             first, second = r[k, i], r[k, j]
-                            r[k, i], r[k, j] = cos * first + sin * second, cos * second - sin * first
+                            r[k, i], r[k, j] = (
+                                cos * first + sin * second,
+                                cos * second - sin * first,
+                            )
                         largest = max(largest, abs(angle))
                 if largest < 1e-7:
                     break

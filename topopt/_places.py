@@ -81,7 +81,9 @@ def nodal_forces(load: Load, mesh: Mesh, thickness: float) -> np.ndarray:
         facets = facets[outer]
     if not facets.size:
         what = "boundary " * (kind == "pressure") + ("edge" if mesh.dim == 2 else "face")
-        raise InputError(f"{_name(load)} holds no whole {what} for a {kind}: widen it, or use force")
+        raise InputError(
+            f"{_name(load)} holds no whole {what} for a {kind}: widen it, or use force"
+        )
     if kind == "pressure":
         return -thickness * value * nodal_normals(mesh.points, facets)
     return thickness * np.outer(nodal_measures(mesh.points, facets, mesh.dim - 1), value)
@@ -144,7 +146,9 @@ def _inside(points: np.ndarray, place: Place, mesh: Mesh) -> np.ndarray:
 
 def _slack(mesh: Mesh) -> float:
     """Coordinates closer than this are equal: mesh files round them."""
-    return min(1e-6 * np.ptp(mesh.points, axis=0).max(), 1e-2 * mesh.volumes.min() ** (1 / mesh.dim))
+    return min(
+        1e-6 * np.ptp(mesh.points, axis=0).max(), 1e-2 * mesh.volumes.min() ** (1 / mesh.dim)
+    )
 
 
 def _spread(place: Group, mesh: Mesh, partial: bool) -> np.ndarray:

@@ -152,7 +152,9 @@ class Relaxation:
         return Sensitivities(gain, cost, np.reshape(torques, (len(torques), len(gain), axes)))
 
     def _weights(self, layout: Layout) -> np.ndarray:
-        return layout.bearing[0, :, None] ** layout.penalty.void * layout.shares**layout.penalty.mixing
+        return (
+            layout.bearing[0, :, None] ** layout.penalty.void * layout.shares**layout.penalty.mixing
+        )
 
 
 def _project(filled: np.ndarray, sharpness: float, edge: float) -> np.ndarray:
@@ -164,7 +166,9 @@ def _project(filled: np.ndarray, sharpness: float, edge: float) -> np.ndarray:
     return np.array([step - low, sharpness * (1 - step**2)]) / (high - low)
 
 
-def _by_density(layout: Layout, projected: np.ndarray, p: float, q: float, values: np.ndarray) -> np.ndarray:
+def _by_density(
+    layout: Layout, projected: np.ndarray, p: float, q: float, values: np.ndarray
+) -> np.ndarray:
     """The derivative of s̄^p Σ_m (z_m/s)^q values_m by each filtered z."""
     solid, steepness = projected
     ratio = q * solid / np.maximum(layout.filled, 1e-100)

@@ -63,7 +63,8 @@ class Scheme:
     move:      limit on the change of a density.
     shift:     the paper's δ, as a fraction of a parameter's range.
     adaptive:  each variable has its own move limit or angle step, cut when it turns back.
-    polish:    iterations on the parameters and angles of the finished layout.
+    polish:    iterations on the parameters and angles of the finished layout, which is first
+               cleared of specks.
     """
 
     stages: tuple[tuple[float, float, float, float], ...]

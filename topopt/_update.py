@@ -54,7 +54,9 @@ def update(
         change = values - problem.values
         moved = np.abs(change) > 1e-9
         factor = np.where(moved & (change * reach < 0), _SHRINK, _GROW)
-        reach = np.copysign(np.clip(np.abs(reach) * factor, _LEAST_SHARE, 1), np.where(moved, change, reach))
+        reach = np.copysign(
+            np.clip(np.abs(reach) * factor, _LEAST_SHARE, 1), np.where(moved, change, reach)
+        )
     return variables, replace(steps, price=price, crowding=crowding, reach=reach), layout
 
 

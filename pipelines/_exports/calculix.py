@@ -75,7 +75,9 @@ def _sections(stored: Stored) -> Iterator[str]:
             entries = stiffness[np.tril_indices(6)]
             yield f"** {_comment(material.name)}, parameter {parameter:.6g}"
             yield f"*ELSET, ELSET={name}"
-            yield from (", ".join(map(str, members[i : i + 8] + 1)) for i in range(0, len(members), 8))
+            yield from (
+                ", ".join(map(str, members[i : i + 8] + 1)) for i in range(0, len(members), 8)
+            )
             yield f"*MATERIAL, NAME={name}"
             yield "*ELASTIC, TYPE=ANISO"
             yield from (_numbers(entries[i : i + 8]) for i in (0, 8, 16))

@@ -14,5 +14,9 @@ def export(stored: Stored) -> bytes:
     if mesh.dim == 2:
         columns["angle"] = design.angle
     else:
-        columns |= {f"axis{j + 1}_{'xyz'[i]}": design.rotation[:, i, j] for j, i in np.ndindex(3, 3)}
-    return csv_bytes([columns, *zip(*(values.tolist() for values in columns.values()), strict=True)])
+        columns |= {
+            f"axis{j + 1}_{'xyz'[i]}": design.rotation[:, i, j] for j, i in np.ndindex(3, 3)
+        }
+    return csv_bytes(
+        [columns, *zip(*(values.tolist() for values in columns.values()), strict=True)]
+    )

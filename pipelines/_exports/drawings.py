@@ -42,7 +42,9 @@ def dxf_bytes(layers: Layers) -> bytes:
         drawing.layers.add(layer, color=colour % 255 or 1)
         for line in lines:
             closed = np.array_equal(line[0], line[-1])
-            polyline = drawing.modelspace().add_lwpolyline([], close=closed, dxfattribs={"layer": layer})
+            polyline = drawing.modelspace().add_lwpolyline(
+                [], close=closed, dxfattribs={"layer": layer}
+            )
             polyline.lwpoints.set(np.pad(line[:-1] if closed else line, ((0, 0), (0, 3))))
     text = io.StringIO()
     drawing.write(text)

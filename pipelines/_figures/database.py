@@ -12,7 +12,14 @@ from .style import PHASES, png
 
 _ENTRIES = {
     2: {"xxxx": (0, 0), "yyyy": (1, 1), "xxyy": (0, 1), "xyxy": (2, 2)},
-    3: {"xxxx": (0, 0), "yyyy": (1, 1), "zzzz": (2, 2), "xxyy": (0, 1), "xzxz": (4, 4), "xyxy": (5, 5)},
+    3: {
+        "xxxx": (0, 0),
+        "yyyy": (1, 1),
+        "zzzz": (2, 2),
+        "xxyy": (0, 1),
+        "xzxz": (4, 4),
+        "xyxy": (5, 5),
+    },
 }
 _STYLES = ("-", "--", "-.", ":")
 
@@ -39,7 +46,9 @@ def _patterns(database: cho_homog.Database) -> Figure:
         for sample in (0, middle, -1) if flat else (middle,):
             axes, phi, size = next(panels), table.phi[sample], table.cell_size[sample]
             if flat:
-                image = PHASES((_sampled(phi, size, np.stack(np.meshgrid(window, window), -1)) + 1) / 2)
+                image = PHASES(
+                    (_sampled(phi, size, np.stack(np.meshgrid(window, window), -1)) + 1) / 2
+                )
             else:
                 image = _minority_phase(phi, size, 1 if table.sigma[sample] <= 0 else -1)
             axes.imshow(image, origin="lower")
@@ -90,10 +99,24 @@ def _entries(database: cho_homog.Database, per_density: bool) -> Figure:
             curves = curves / material.density_at(sigma)[:, None, None]
             samples = samples / table.density[:, None, None]
         for k, (label, (i, j)) in enumerate(_ENTRIES[material.dim].items()):
-            axes.plot(sigma, curves[:, i, j], _STYLES[k % 4], color=f"C{k}", label=None if number else label)
+            axes.plot(
+                sigma,
+                curves[:, i, j],
+                _STYLES[k % 4],
+                color=f"C{k}",
+                label=None if number else label,
+            )
             axes.plot(table.sigma, samples[:, i, j], "o", color=f"C{k}", markersize=3)
         axes.axvspan(sigma[0], sigma[-1], color="0.95" if number % 2 else "white", zorder=0)
-        axes.text(sigma.mean(), 1.01, name, ha="center", size=8, transform=axes.get_xaxis_transform(), rotation=45 * (material.dim == 3))
+        axes.text(
+            sigma.mean(),
+            1.01,
+            name,
+            ha="center",
+            size=8,
+            transform=axes.get_xaxis_transform(),
+            rotation=45 * (material.dim == 3),
+        )
     axes.set(xlabel="σ", ylabel="stiffness / density" if per_density else "stiffness", ylim=0)
     figure.legend(loc="outside right center")
     return figure

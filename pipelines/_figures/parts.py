@@ -34,7 +34,9 @@ def page_for(stored: Stored, extra_height: float = 0.0) -> Figure:
 def draw_part(axes: Axes, stored: Stored, colours: np.ndarray | None) -> None:
     """The solid cells in `colours` (e, 3), if any, within the outline of the domain."""
     mesh = stored.mesh
-    axes.add_collection(LineCollection(list(_domain_edges(stored)), colors="0.75", lw=0.6, zorder=0))
+    axes.add_collection(
+        LineCollection(list(_domain_edges(stored)), colors="0.75", lw=0.6, zorder=0)
+    )
     if colours is not None:
         facets, cells = mesh.cells[stored.solid], np.flatnonzero(stored.solid)
         if mesh.dim == 3:
@@ -60,7 +62,9 @@ def draw_conditions(axes: Axes, stored: Stored) -> None:
     for forces in stored.forces:
         nodes = np.flatnonzero(forces.any(axis=1))
         # One arrow stands for the forces in a box as wide as it is long.
-        _, box = np.unique((points[nodes] - points[nodes].min(axis=0)) // length, axis=0, return_inverse=True)
+        _, box = np.unique(
+            (points[nodes] - points[nodes].min(axis=0)) // length, axis=0, return_inverse=True
+        )
         for members in (nodes[box.ravel() == i] for i in _few(np.unique(box))):
             start, total = points[members].mean(axis=0), forces[members].sum(axis=0)
             ends = on_page(np.array([start, start + length * total / (np.linalg.norm(total) or 1)]))
@@ -74,7 +78,10 @@ def slice_cells(stored: Stored, axis: int, level: float) -> np.ndarray:
     """An image, indexed by the other two axes, of the nearest cell; -1 off the mesh."""
     mesh = stored.mesh
     low, size = mesh.points.min(axis=0), np.ptp(mesh.points, axis=0)
-    lines = [start + np.arange(0.5, 300 * s / size.max()) * size.max() / 300 for start, s in zip(low, size, strict=True)]
+    lines = [
+        start + np.arange(0.5, 300 * s / size.max()) * size.max() / 300
+        for start, s in zip(low, size, strict=True)
+    ]
     lines[axis] = np.array([level])
     points = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).squeeze(axis)
     nodes = np.where(mesh.cells < 0, mesh.cells[:, :1], mesh.cells)

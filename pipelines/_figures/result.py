@@ -143,7 +143,9 @@ def _direction(stored: Stored, cells: np.ndarray) -> Figure:
     draw_part(figure.add_subplot(), stored, np.where(cells[:, None], colours, to_rgb(GREY)))
     key = [Patch(color=colour) for colour in np.eye(3)]
     title = "axis of fibres and cylinders; normal of lamellae"
-    figure.legend(key, ["along x", "along y", "along z"], title=title, loc="outside upper center", ncols=3)
+    figure.legend(
+        key, ["along x", "along y", "along z"], title=title, loc="outside upper center", ncols=3
+    )
     return figure
 
 
@@ -157,7 +159,9 @@ def _slices(stored: Stored) -> Figure:
     figure = Figure((10, 3.2 * heights.sum() + 1.8))
     rows = figure.subplots(3, 3, height_ratios=heights + 0.1)
     for row, (axis, (across, up)) in zip(rows, shown.items(), strict=True):
-        for axes, level in zip(row, low[axis] + size[axis] * np.array([0.13, 0.501, 0.87]), strict=True):
+        for axes, level in zip(
+            row, low[axis] + size[axis] * np.array([0.13, 0.501, 0.87]), strict=True
+        ):
             cells = slice_cells(stored, axis, level)
             image = np.vstack([colours, [1, 1, 1]])[cells.T if across < up else cells]
             extent = (low[across], low[across] + size[across], low[up], low[up] + size[up])
@@ -175,7 +179,9 @@ def _history(stored: Stored) -> Figure:
     top.plot(stored.history["compliance"], ".-", markersize=2, label="iterates")
     top.axhline(summary["compliance"], color="C1", label="finished design")
     top.axhline(summary["lower_bound"], color="0.4", linestyle="--", label="lower bound")
-    highest = max(summary["compliance"], *stored.history["compliance"][3:], summary["relaxed_compliance"])
+    highest = max(
+        summary["compliance"], *stored.history["compliance"][3:], summary["relaxed_compliance"]
+    )
     top.set(ylabel="compliance", ylim=(0, 1.25 * highest))
     top.legend(ncols=3, loc="lower right")
     bottom.plot(stored.history["mass"] / summary["mass_limit"], ".-", markersize=2)

@@ -24,7 +24,11 @@ def sweep_figure(keys: list[str], runs: list[tuple[Any, ...]], results: Iterable
     numeric = all(type(values[0]) in (int, float) for values in runs)
     for index, (values, stored) in enumerate(zip(runs, results, strict=True)):
         labels = [f"{key} = {value}" for key, value in zip(keys, values, strict=True)]
-        point = (values[0] if numeric else str(values[0]), stored.summary["compliance"], stored.summary["lower_bound"])
+        point = (
+            values[0] if numeric else str(values[0]),
+            stored.summary["compliance"],
+            stored.summary["lower_bound"],
+        )
         lines.setdefault(", ".join(labels[1:]), []).append(point)
         axes = figure.add_subplot(grid[1 + index // _COLUMNS, index % _COLUMNS])
         draw_part(axes, stored, material_colours(stored))

@@ -34,7 +34,9 @@ def dehomogenize(stored: Stored, period: float, folder: Path, solve: bool) -> di
     step = _checked_step(stored, period)
     cuts = cuts_for(stored, period) if solve else 0
     if (folder / RESULT).exists():
-        raise InputError(f"{folder} holds a result, whose {SUMMARY} would be lost: choose another --out")
+        raise InputError(
+            f"{folder} holds a result, whose {SUMMARY} would be lost: choose another --out"
+        )
     require_writable(folder)
 
     raster = rasterize(stored.mesh, stored.solid, step)
@@ -106,7 +108,9 @@ def _write_field(
     file.attrs["period"] = period
     file["materials"] = [material.name for material in stored.materials]
     for axis, low, count in zip("xy", raster.origin, raster.cell.shape, strict=True):
-        file.create_dataset(axis, data=low + (np.arange(count) + 0.5) * raster.step).make_scale(axis)
+        file.create_dataset(axis, data=low + (np.arange(count) + 0.5) * raster.step).make_scale(
+            axis
+        )
     material = np.append(stored.design.material, -1).astype(np.int16)[raster.cell]
     for name, values in (fields | {"material": material}).items():
         dataset = file.create_dataset(name, data=values, shuffle=True, compression="gzip")

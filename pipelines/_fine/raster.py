@@ -54,9 +54,13 @@ def rasterize(mesh: topopt.Mesh, chosen: np.ndarray, step: float, margin: int = 
     counts = span.prod(axis=1)
     for batch in np.array_split(np.arange(len(owners)), counts.sum() // _PIXELS_A_BATCH + 1):
         which = np.repeat(batch, counts[batch])
-        place = np.arange(len(which)) - np.repeat(counts[batch].cumsum() - counts[batch], counts[batch])
+        place = np.arange(len(which)) - np.repeat(
+            counts[batch].cumsum() - counts[batch], counts[batch]
+        )
         pixel = low[which] + np.column_stack(np.divmod(place, span[which, 1]))
         a, b, c = ((corners[which, k] - pixel) @ (1, 1j) for k in range(3))
-        inside = np.minimum.reduce([(p.conj() * q).imag for p, q in ((a, b), (b, c), (c, a))]) > -1e-9
+        inside = (
+            np.minimum.reduce([(p.conj() * q).imag for p, q in ((a, b), (b, c), (c, a))]) > -1e-9
+        )
         image[tuple(pixel[inside].T)] = owners[which[inside]]
     return Raster(origin, step, image)

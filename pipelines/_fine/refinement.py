@@ -39,7 +39,9 @@ class Refined:
         between = (self.weights @ marked > 1 - 1e-9)[entries.row]
         lone = np.bincount(entries.col[between], minlength=len(marked)) <= 1
         keep = marked[entries.col] & (between | (lone[entries.col] & (entries.data >= patch)))
-        return sparse.csr_array((entries.data[keep], (entries.row[keep], entries.col[keep])), entries.shape)
+        return sparse.csr_array(
+            (entries.data[keep], (entries.row[keep], entries.col[keep])), entries.shape
+        )
 
 
 def refine(mesh: topopt.Mesh, chosen: np.ndarray, cuts: int) -> Refined:
@@ -58,8 +60,13 @@ def refine(mesh: topopt.Mesh, chosen: np.ndarray, cuts: int) -> Refined:
 
     # Copies of a point have the same whole-number shares of the same coarse nodes.
     tokens = np.random.default_rng(0).integers(2**63, size=len(mesh.points))
-    _, kept, number = np.unique((share * tokens[corner]).sum(axis=1), return_index=True, return_inverse=True)
-    entries = (share[kept].ravel() / cuts**2, (np.arange(len(kept)).repeat(4), corner[kept].ravel()))
+    _, kept, number = np.unique(
+        (share * tokens[corner]).sum(axis=1), return_index=True, return_inverse=True
+    )
+    entries = (
+        share[kept].ravel() / cuts**2,
+        (np.arange(len(kept)).repeat(4), corner[kept].ravel()),
+    )
     weights = sparse.csr_array(entries, (len(kept), len(mesh.points)))
     weights.eliminate_zeros()
     fine = topopt.Mesh(weights @ mesh.points, np.append(number, -1)[cell])

@@ -54,7 +54,9 @@ class Structure:
             if origin and origin.pattern != "stripes":
                 # One lattice for each patch of spots, at its mean σ.
                 patch, volumes = mesh.pieces(cells), mesh.volumes[cells]
-                sigma = np.bincount(patch, volumes * design.parameter[cells]) / np.bincount(patch, volumes)
+                sigma = np.bincount(patch, volumes * design.parameter[cells]) / np.bincount(
+                    patch, volumes
+                )
                 self._lattice[cells] = period * cell_edges(origin, sigma)[patch]
             elif origin or fibres:  # a wave has two zeros, so two fibres
                 periods = cell_edges(origin, design.parameter)[:, 1:] if origin else 2
@@ -91,7 +93,9 @@ class Structure:
                 across = (phase + self._widening * np.sin(phase)) / (2 * np.pi)
                 values[here] = stored_phi(origin, sigma, 0 * across, across)
             elif origin:
-                values[here] = stored_phi(origin, sigma, *(points[here] / self._lattice[cells[here]]).T)
+                values[here] = stored_phi(
+                    origin, sigma, *(points[here] / self._lattice[cells[here]]).T
+                )
             elif m in self._waves:
                 values[here] = np.cos(phase)
         return values

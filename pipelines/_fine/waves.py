@@ -70,7 +70,9 @@ class Wave:
         count = len(self._points)
         own = np.arange(count)
         degree = np.bincount(i, weight, count) + np.bincount(j, weight, count) + shift
-        blocks = np.concatenate([coupling, coupling.swapaxes(1, 2), degree[:, None, None] * np.eye(2)])
+        blocks = np.concatenate(
+            [coupling, coupling.swapaxes(1, 2), degree[:, None, None] * np.eye(2)]
+        )
         rows, columns = np.concatenate([j, i, own]), np.concatenate([i, j, own])
         order = sparse.csr_array((np.arange(len(rows)), (rows, columns)))
         matrix = BlockMatrix(order.indptr, order.indices, blocks[order.data])

@@ -107,7 +107,9 @@ class _Deck:
                 elif card.keyword == "SURFACE":
                     self._surface(card)
                 elif card.keyword in _UNSUPPORTED or (card.keyword == "SYSTEM" and card.rows):
-                    raise InputError("this keyword is not supported: export plain nodes and elements")
+                    raise InputError(
+                        "this keyword is not supported: export plain nodes and elements"
+                    )
             except InputError as error:
                 raise InputError(f"*{card.keyword} at line {card.line}: {error}") from None
             except (ValueError, KeyError, IndexError) as error:

@@ -39,7 +39,9 @@ def _append(cards: list[Card], path: Path, includers: tuple[Path, ...]) -> None:
             line, lines[following] = line + lines[following], ""
             following += 1
         keyword, *pairs = _fields(line[1:]) or [""]
-        options = {_word(key): value.strip(' "') for key, _, value in (p.partition("=") for p in pairs)}
+        options = {
+            _word(key): value.strip(' "') for key, _, value in (p.partition("=") for p in pairs)
+        }
         if _word(keyword) != "INCLUDE":
             cards.append(Card(_word(keyword), options, number + 1))
         if "INPUT" in options:

@@ -127,7 +127,9 @@ def _read_blocks(
         kind, width = _kind(number)
         rows = elements.take("u", count * (1 + width)).reshape(count, 1 + width)
         if count:
-            draft.add_elements(kind, rows[:, 1:], _keys(dim, tags.get((dim, entity), np.empty(0)), names))
+            draft.add_elements(
+                kind, rows[:, 1:], _keys(dim, tags.get((dim, entity), np.empty(0)), names)
+            )
 
 
 def _read_lists(draft: Draft, nodes: _Stream, elements: _Stream, names: _Names) -> None:

@@ -37,7 +37,11 @@ def read_other(path: Path) -> Draft:
                 draft.add_elements(block.type, block.data[chosen[index]], [name])
         for name, data in mesh.cell_data.items():
             tags = np.ravel(data[index])
-            if tags.dtype.kind in "iu" and len(tags) == len(block.data) and "geometrical" not in name:
+            if (
+                tags.dtype.kind in "iu"
+                and len(tags) == len(block.data)
+                and "geometrical" not in name
+            ):
                 values = np.unique(tags).tolist()
                 for tag in values if len(values) <= 1000 else []:  # more are ids, not groups
                     keys = [tag, names[tag]] if tag in names else [tag]

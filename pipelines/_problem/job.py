@@ -58,7 +58,9 @@ def load_job(source: str, assignments: Sequence[str] = ()) -> Job:
     return Job(path.stem, spec, problem, settings, origins, fingerprint, notices)
 
 
-def _build(spec: Spec, folder: Path) -> tuple[topopt.Problem, tuple[Origin | None, ...], list[Path]]:
+def _build(
+    spec: Spec, folder: Path
+) -> tuple[topopt.Problem, tuple[Origin | None, ...], list[Path]]:
     domain = spec["domain"]
     plane = domain.get("plane", "strain")
     with within("domain"):
@@ -141,7 +143,9 @@ def _fingerprint(spec: Spec, problem: topopt.Problem, files: list[Path]) -> str:
     """Of inputs alone, so that it is the same on every machine and in every release."""
 
     def without_paths(entry: Spec) -> Spec:
-        return {key: value for key, value in entry.items() if key not in schema.PATHS and value != {}}
+        return {
+            key: value for key, value in entry.items() if key not in schema.PATHS and value != {}
+        }
 
     keys = json.loads(json.dumps(spec), parse_int=float, object_hook=without_paths)
     digest = hashlib.sha256(json.dumps(keys, sort_keys=True).encode())

@@ -84,7 +84,9 @@ def _stiffness(entry: Spec, dim: int, plane: str) -> np.ndarray:
     if "young" not in entry:
         raise InputError("give one of database, table, stiffness, or young with poisson")
     if isinstance(entry["young"], list):
-        require(entry, ("young", "poisson", "shear", "density"), _TURNING, "an orthotropic material")
+        require(
+            entry, ("young", "poisson", "shear", "density"), _TURNING, "an orthotropic material"
+        )
         return topopt.orthotropic(entry["young"], entry["poisson"], entry["shear"], dim, plane)
     require(entry, ("young", "poisson", "density"), _TURNING, "an isotropic material")
     return topopt.isotropic(entry["young"], entry["poisson"], dim, plane)

@@ -60,7 +60,9 @@ def _locate(spec: Spec, path: list[str]) -> tuple[Spec, str]:
         if len(homes) != 1:
             known = homes and [f"{home}.{path[0]}" for home in homes]
             everything = dict.fromkeys(key for keys in KEYS.values() for key in keys)
-            raise InputError(f"unknown or ambiguous key: {suggestion(path[0], known or everything)}")
+            raise InputError(
+                f"unknown or ambiguous key: {suggestion(path[0], known or everything)}"
+            )
         path = [homes[0], *path]
     section, *middle, key = path
     if section not in KEYS:

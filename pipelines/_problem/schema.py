@@ -84,7 +84,9 @@ def heading(section: str) -> str:
 def check_layout(spec: Spec) -> None:
     for section, content in spec.items():
         if section not in KEYS:
-            raise InputError(f"unknown section {section!r}: {_elsewhere(section)}{suggestion(section, KEYS)}")
+            raise InputError(
+                f"unknown section {section!r}: {_elsewhere(section)}{suggestion(section, KEYS)}"
+            )
         entries = content if section in REPEATED else [content]
         if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
             raise InputError(f"write the section {section} under the heading {heading(section)}")

@@ -72,9 +72,13 @@ def _split(text: str) -> tuple[list[str], list[tuple[int, list[str]]], str]:
     lines = text.split("\n")
     for start, line in enumerate(lines):
         for delimiter in ";\t,|":
-            header = next(csv.reader([line[:10000]], delimiter=delimiter, skipinitialspace=True), [])
+            header = next(
+                csv.reader([line[:10000]], delimiter=delimiter, skipinitialspace=True), []
+            )
             names = [_column_name(cell) for cell in header]
-            if "density" in names and any(name not in ("", "density", "parameter") for name in names):
+            if "density" in names and any(
+                name not in ("", "density", "parameter") for name in names
+            ):
                 return _named(header, names), _rows(lines, start + 1, delimiter, header), delimiter
     raise InputError(f"found no row of column names: write one like {_EXAMPLE}")
 
@@ -139,7 +143,9 @@ def _decimal_mark(cells: list[str], delimiter: str) -> str:
 
 
 def _number(cell: str, mark: str, line: int, column: str) -> float:
-    whole, point, rest = re.sub(r"(?<=\d)[\s'](?=\d{3})", "", cell.replace("−", "-")).partition(mark)
+    whole, point, rest = re.sub(r"(?<=\d)[\s'](?=\d{3})", "", cell.replace("−", "-")).partition(
+        mark
+    )
     other = "," if mark == "." else "."
     if re.fullmatch(_GROUPED.format(other), whole):
         whole = whole.replace(other, "")
@@ -152,7 +158,10 @@ def _number(cell: str, mark: str, line: int, column: str) -> float:
 def _indices(name: str, size: int) -> tuple[int, int]:
     """Of a column named xxyy, or C12. In 2D, shear may be numbered 3 or, as for plies, 6."""
     if name[0] == "c":
-        labels, keys = "123456" if size == 6 else "123", name[1:].replace("6", "6" if size == 6 else "3")
+        labels, keys = (
+            "123456" if size == 6 else "123",
+            name[1:].replace("6", "6" if size == 6 else "3"),
+        )
         places = [labels.find(key) for key in keys]
     else:
         pairs = ["".join(sorted(half)) for half in (name[:2], name[2:])]

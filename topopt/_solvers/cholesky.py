@@ -65,7 +65,9 @@ class Cholesky:
             return
         columns = np.repeat(np.arange(size), np.diff(upper.indptr))
         rows = upper.indices.astype(int)
-        self._lower = cvxopt.spmatrix(1.0, cvxopt.matrix(rows), cvxopt.matrix(columns), (size, size))
+        self._lower = cvxopt.spmatrix(
+            1.0, cvxopt.matrix(rows), cvxopt.matrix(columns), (size, size)
+        )
         order = (active.cumsum() - 1)[self._order[active[self._order]]]
         # CHOLMOD takes the better of this order and its own minimum degree.
         self._symbolic = cholmod.symbolic(self._lower, p=cvxopt.matrix(order))

@@ -114,7 +114,10 @@ class Equilibrium:
         matrix = self.assembler.assemble(stiffness, kept)
         free = matrix.diagonal() > 0
         u = np.array(
-            [_first_guess(matrix, f, memory.solutions[:, i]) * free for i, f in enumerate(self.forces)]
+            [
+                _first_guess(matrix, f, memory.solutions[:, i]) * free
+                for i, f in enumerate(self.forces)
+            ]
         )
 
         steps = None
@@ -148,7 +151,9 @@ class Equilibrium:
         )
         return Solution(compliance, u, moments, strains, memory)
 
-    def _refine(self, matrix: BlockMatrix, u: np.ndarray, tolerance: float, limit: int) -> int | None:
+    def _refine(
+        self, matrix: BlockMatrix, u: np.ndarray, tolerance: float, limit: int
+    ) -> int | None:
         """Improve every case in place. The number of steps, or None if `limit` was too few."""
         total = 0
         for x, force in zip(u, self.forces, strict=True):
@@ -178,7 +183,9 @@ class Equilibrium:
         return total
 
 
-def _preconditioner_for(mesh: Mesh, matrix: BlockMatrix) -> Cholesky | Multigrid | AlgebraicMultigrid:
+def _preconditioner_for(
+    mesh: Mesh, matrix: BlockMatrix
+) -> Cholesky | Multigrid | AlgebraicMultigrid:
     if lines := lattice_of(mesh):
         return Multigrid(matrix, lines)
     if mesh.dim == 3 and len(mesh.points) > _LARGEST_FACTORED_NODES:

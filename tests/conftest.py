@@ -1,0 +1,46 @@
+import importlib
+import json
+from dataclasses import dataclass
+
+import pytest
+from cases import CANTILEVER
+from hypothesis import settings
+
+settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
+settings.load_profile("quick")
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Runs a command in this process, from an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(name, *arguments):
+        status = importlib.import_module(f"pipelines.{name}").main(list(map(str, arguments)))
+        return Outcome(status, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def optimize(command, tmp_path):
+    """Optimizes the text of a problem file into `out`."""
+
+    def run(text=CANTILEVER, *arguments, out="out", plots=False):
+        (tmp_path / "problem.toml").write_text(text, "utf-8")
+        flags = [] if plots else ["--no-plots"]
+        return command("optimize", "problem.toml", "--out", out, *flags, *arguments)
+
+    return run
+
+
+@pytest.fixture
+def summary(tmp_path):
+    return lambda folder="out": json.loads((tmp_path / folder / "summary.json").read_text())

@@ -1,0 +1,36 @@
+"""The examples in the README and the docs run, and their links lead somewhere."""
+
+import re
+import shlex
+
+import pytest
+from cases import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(python|toml|csv|console)(?: (\S+))?\n(.*?)^```", re.M | re.S)
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda p: p.stem
+)
+def test_examples_run(page, command, tmp_path):
+    """A block with a file name is saved; `console` blocks are run; `sh` blocks are not."""
+    (tmp_path / "data").symlink_to(ROOT / "data")
+    namespace = {}
+    for language, name, text in BLOCK.findall(page.read_text("utf-8")):
+        if language == "python":
+            exec(text, namespace)
+        elif language == "console":
+            for line in re.findall(
+                r"^\$ python -m pipelines\.(.*)", text.replace("\\\n", ""), re.M
+            ):
+                outcome = command(*shlex.split(line))
+                assert outcome.status == 0, outcome.err
+        else:
+            (tmp_path / name).write_text(text, "utf-8")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links(page):
+    for target in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text("utf-8")):
+        assert (page.parent / target).exists(), target
