@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import topopt
 from topopt import Load, Material, Problem, Region, Settings, Support
+from topopt._relaxation import Relaxation
 from topopt._settings import scheme_for
 from topopt._tensors import rotations
 
@@ -64,7 +65,7 @@ def test_the_finished_design_is_what_is_reported(fraction, method, iterations, f
     problem = cantilever(materials, radius=0.3 * filtered, mass_fraction=fraction, thickness=0.3)
     result = topopt.optimize(problem, Settings(method, iterations, tolerance=0))
     design, mass = result.design, 0
-    stiffness = np.tile(topopt.isotropic(1e-9, 0.3), (len(design.material), 1, 1))
+    stiffness = np.tile(Relaxation(problem).void, (len(design.material), 1, 1))
     for m, material in enumerate(materials):
         here = design.material == m
         stiffness[here] = material.stiffness_at(design.parameter[here], design.angle[here])

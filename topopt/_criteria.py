@@ -52,7 +52,8 @@ class Subproblem:
 
         near = float(np.log(price / natural)) if price > 0 else 0.0
         sign, stride = np.sign(excess(near)) or -1.0, 0.02
-        while abs(far := near + sign * stride) < _PRICE_RANGE:
+        while sign * near < _PRICE_RANGE:
+            far = np.clip(near + sign * stride, -_PRICE_RANGE, _PRICE_RANGE)
             if sign * excess(far) < 0:
                 found = brentq(excess, near, far, xtol=1e-7)
                 break

@@ -16,8 +16,9 @@ from topopt._solvers.matrix import BlockMatrix
 
 from .raster import rasterize
 
-POINTS_A_WAVE = 5
-_ITERATIONS = 40
+_POINTS_A_WAVE = 5
+_ITERATIONS = 25
+_REACHES = (10, 0.4)  # in wavelengths: first bring whole bars into step, then spread the forks
 
 
 class Wave:
@@ -25,7 +26,7 @@ class Wave:
 
     def __init__(self, mesh: topopt.Mesh, chosen: np.ndarray, vectors: np.ndarray) -> None:
         wavelength = 2 * np.pi / np.linalg.norm(vectors[chosen], axis=1).max()
-        step = min(wavelength / POINTS_A_WAVE, np.sqrt(2 * np.median(mesh.volumes)))
+        step = min(wavelength / _POINTS_A_WAVE, np.sqrt(2 * np.median(mesh.volumes)))
         self._grid = grid = rasterize(mesh, chosen, step, margin=3)
         cell = grid.cell.copy()  # with the cells that fall between the grid's points
         small = tuple(((mesh.centres[chosen] - grid.origin) // step).astype(int).T)
@@ -38,7 +39,7 @@ class Wave:
         self._number[covered] = number[covered]
         self._points = grid.centres(np.argwhere(covered))
         self._vectors = vectors[cell[tuple(nearest[:, covered])]]
-        self._psi = self._solve(number, (step / wavelength / 10) ** 2)
+        self._psi = _least_misfit(self._misfit(number), self._points, wavelength / step)
 
     def phase(self, points: np.ndarray) -> np.ndarray:
         """From 0 to π: each point's distance from the nearest crest."""
@@ -55,7 +56,8 @@ class Wave:
             total += (1 - np.abs(place - low - offset)).prod(axis=1) * psi
         return np.abs(np.angle(total))
 
-    def _solve(self, number: np.ndarray, shift: float) -> np.ndarray:
+    def _misfit(self, number: np.ndarray) -> BlockMatrix:
+        """The quadratic form, on the real and imaginary parts of ψ."""
         pairs = np.hstack([[a[:-1].ravel(), a[1:].ravel()] for a in (number, number.T)])
         i, j = pairs[:, pairs.min(axis=0) >= 0]
         here, there = self._vectors[i], self._vectors[j]
@@ -69,18 +71,22 @@ class Wave:
 
         count = len(self._points)
         own = np.arange(count)
-        degree = np.bincount(i, weight, count) + np.bincount(j, weight, count) + shift
-        blocks = np.concatenate(
-            [coupling, coupling.swapaxes(1, 2), degree[:, None, None] * np.eye(2)]
-        )
+        degree = np.bincount(i, weight, count) + np.bincount(j, weight, count)
+        diagonal = degree[:, None, None] * np.eye(2)
+        blocks = np.concatenate([coupling, coupling.swapaxes(1, 2), diagonal])
         rows, columns = np.concatenate([j, i, own]), np.concatenate([i, j, own])
         order = sparse.csr_array((np.arange(len(rows)), (rows, columns)))
-        matrix = BlockMatrix(order.indptr, order.indices, blocks[order.data])
-        factor = Cholesky(matrix, self._points)
-        factor.build(matrix)
+        return BlockMatrix(order.indptr, order.indices, blocks[order.data])
 
-        psi = np.exp(2j * np.pi * np.random.default_rng(0).random(count))
+
+def _least_misfit(matrix: BlockMatrix, points: np.ndarray, wavelength: float) -> np.ndarray:
+    """Inverse iteration. The shift sets how far a point's phase is felt; `wavelength` is in steps."""
+    factor, diagonal = Cholesky(matrix, points), matrix.blocks[matrix.on_diagonal]
+    psi = np.exp(2j * np.pi * np.random.default_rng(0).random(len(points)))
+    for reach in _REACHES:
+        matrix.blocks[matrix.on_diagonal] = diagonal + np.eye(2) / (reach * wavelength) ** 2
+        factor.build(matrix)
         for _ in range(_ITERATIONS):
             psi = factor.apply(psi.view(float)).view(complex)
             psi /= np.abs(psi)
-        return psi
+    return psi

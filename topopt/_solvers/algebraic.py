@@ -19,12 +19,12 @@ class AlgebraicMultigrid:
         import pyamg  # slow to import, and seldom needed
 
         diagonal = matrix.diagonal()
-        self._free, self._scale = diagonal > 0, diagonal.max()
+        free, self._scale = diagonal > 0, diagonal.max()
         blocks = matrix.blocks / self._scale
-        blocks[matrix.on_diagonal] += ~self._free.reshape(-1, 3, 1) * np.eye(3)
+        blocks[matrix.on_diagonal] += ~free.reshape(-1, 3, 1) * np.eye(3)
         self._cycle = pyamg.smoothed_aggregation_solver(
             sparse.bsr_matrix((blocks, matrix.columns, matrix.starts)),
-            self._motions * self._free[:, None],
+            self._motions * free[:, None],
             # Energy smoothing, unlike Jacobi's, draws no random numbers: runs stay repeatable.
             smooth=("energy", {"maxiter": 3}),
             presmoother=("block_gauss_seidel", {"sweep": "forward"}),
@@ -35,4 +35,4 @@ class AlgebraicMultigrid:
         ).aspreconditioner()
 
     def apply(self, residual: np.ndarray) -> np.ndarray:
-        return self._cycle @ residual * self._free / self._scale
+        return self._cycle @ residual / self._scale

@@ -113,11 +113,9 @@ class Equilibrium:
             preconditioner.build(self.assembler.assemble(built_for, kept))
         matrix = self.assembler.assemble(stiffness, kept)
         free = matrix.diagonal() > 0
+        earlier = memory.solutions.swapaxes(0, 1)
         u = np.array(
-            [
-                _first_guess(matrix, f, memory.solutions[:, i]) * free
-                for i, f in enumerate(self.forces)
-            ]
+            [_first_guess(matrix, *case) for case in zip(self.forces, earlier, strict=True)]
         )
 
         steps = None
@@ -137,6 +135,7 @@ class Equilibrium:
         if steps >= spent / solves:  # dearer than the average, building included
             built_for = np.empty(0)
 
+        u *= free  # multigrid's interpolation spills onto held unknowns, which K ignores
         moments, strains = self.assembler.strains(u, kept)
         energy = np.einsum("eij,eij->e", stiffness, moments)
         compliance = float(2 * np.vdot(self.forces, u) - energy.sum())  # second order in the error

@@ -1,0 +1,1 @@
+"""Every figure of docs/performance.md: run `python -m benchmarks` in a checkout."""

@@ -1,0 +1,40 @@
+"""Run the benchmarks that are named, or all of them, on an otherwise idle Linux machine."""
+
+import tempfile
+from argparse import ArgumentParser
+from contextlib import chdir
+
+from . import quality, speed
+from .measure import optimize
+
+BENCHMARKS = {
+    function.__name__: function
+    for function in (
+        quality.stiffness,
+        speed.pymoto_2d,
+        speed.factorizations,
+        speed.scaling,
+        speed.start_up,
+        speed.database_2d,
+        speed.sweep,
+        quality.resolved,
+        speed.drawing,
+        speed.pymoto_3d,
+        speed.example_3d,
+        speed.million,
+        speed.database_3d,
+    )
+}
+
+parser = ArgumentParser(prog="python -m benchmarks", description=__doc__)
+parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
+names = parser.parse_args().names or list(BENCHMARKS)
+if unknown := set(names) - set(BENCHMARKS):
+    parser.error(f"there is no benchmark {unknown.pop()}")
+
+with tempfile.TemporaryDirectory() as folder, chdir(folder):
+    for example in ("cantilever", "cantilever-3d", "mbb-four-angles"):  # compile the kernels
+        optimize(example, "iterations=2")
+    for name in names:
+        for line in BENCHMARKS[name]():
+            print(f"{name:15} {line}", flush=True)

@@ -1,0 +1,42 @@
+"""Times of single steps, in a process of their own: `factor` or `bound`."""
+
+import cProfile
+import pstats
+import sys
+import timeit
+
+import cvxopt
+import numpy as np
+from cvxopt import cholmod
+from scipy import sparse
+
+import topopt
+from pipelines._problem.job import load_job
+from topopt._solvers.assembly import Assembler
+
+
+def factor() -> float:
+    """One numeric factorization of the whole square, with CHOLMOD's own ordering."""
+    problem = load_job("square-copolymer").problem
+    cells, free = len(problem.volumes), ~problem.fixed.ravel()
+    solid = np.tile(topopt.isotropic(1, 0.3), (cells, 1, 1))
+    matrix = Assembler(problem.mesh, problem.fixed, 1.0).assemble(solid, np.ones(cells, bool))
+    whole = sparse.bsr_array((matrix.blocks, matrix.columns, matrix.starts)).tocsr()
+    entries = sparse.tril(whole[free][:, free]).tocsc().tocoo()
+    lower = cvxopt.spmatrix(entries.data, entries.row.tolist(), entries.col.tolist())
+    symbolic = cholmod.symbolic(lower)
+    return min(timeit.repeat(lambda: cholmod.numeric(lower, symbolic), number=1))
+
+
+def bound() -> float:
+    """The lower bound's share of the default example."""
+    problem = load_job("cantilever").problem
+    with cProfile.Profile() as profile:
+        result = topopt.optimize(problem)
+    return (
+        pstats.Stats(profile).get_stats_profile().func_profiles["lower_bound"].cumtime
+        / result.seconds
+    )
+
+
+print({"factor": factor, "bound": bound}[sys.argv[1]]())

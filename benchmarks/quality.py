@@ -1,0 +1,47 @@
+"""How stiff the designs are."""
+
+from collections.abc import Iterator
+from statistics import geometric_mean
+
+from .measure import ROOT, optimize, run, summary
+
+# An independent prototype of the paper's scheme: 200 iterations, angles from 0, fixed steps.
+PLAIN = {"lshape": 0.34379, "four_angles": 0.010725, "two_loads": 0.34832, "glass_beam": 6.2685}
+# The middle period puts about five across the main bars.
+PERIODS = {"lshape-copolymer": (0.24, 0.12, 0.06), "mbb-copolymer": (0.24, 0.12, 0.08)}
+
+
+def stiffness() -> Iterator[str]:
+    for method in ("default", "paper"):
+        ratios = []
+        for name, plain in PLAIN.items():
+            optimize(ROOT / "benchmarks" / "problems" / f"{name}.toml", f"method={method}")
+            found = summary()
+            ratios.append(found["compliance"] / plain)
+            yield (
+                f"{method} {name}: {found['compliance']:.5g}, {ratios[-1]:.3f} of plain, "
+                f"bound {found['lower_bound']:.4g}, {found['iterations']} iterations"
+            )
+        yield f"{method}: geometric mean {geometric_mean(ratios):.3f} of plain"
+
+
+def resolved() -> Iterator[str]:
+    for name, periods in PERIODS.items():
+        optimize(name)
+        for period in periods:
+            usage = run(
+                "pipelines.dehomogenize", "out", "--period", period, "--verify", "--out=fine"
+            )
+            found = summary("fine")
+            gaps = [
+                found[measured] / found[promised] - 1
+                for measured, promised in (
+                    ("resolved_compliance", "homogenized_compliance"),
+                    ("refined_homogenized_compliance", "homogenized_compliance"),
+                    ("resolved_mass", "homogenized_mass"),
+                )
+            ]
+            yield (
+                f"{name} at {period}: compliance {gaps[0]:+.1%} (the mesh alone {gaps[1]:+.1%}), "
+                f"mass {gaps[2]:+.2%}, {found['resolved_cells']} cells, {usage}"
+            )
