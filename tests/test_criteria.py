@@ -29,8 +29,11 @@ def test_a_step_keeps_bounds_and_complementarity(count, move, allowance, scale, 
     if signed:  # a stiffness or a density that falls with its variable, or ignores it
         gain, cost = (x * rng.choice([1, 1, 1, 0, -1], shape) for x in (gain, cost))
 
-    problem = Subproblem(values, lower, upper, gain, cost, np.ones(40), count)
+    problem = Subproblem(
+        *(x.T.copy() for x in (values, lower, upper, gain, cost)), np.ones(40), count
+    )
     new, price, crowding = problem.solve(allowance, 0.0, np.zeros(40))
+    new = new.T
 
     total, added = new[:, :count].sum(axis=1), np.vdot(cost, new - values)
     assert np.all((lower <= new) & (new <= upper))
@@ -57,10 +60,9 @@ def test_every_iterate_is_feasible(method):
     result = topopt.optimize(
         problem, topopt.Settings(method, 70, move=0.07), observer=states.append
     )
-    density = np.array([state._variables.density for state in states])
-    fraction = np.array([state._variables.fraction for state in states])
+    density, fraction = np.split(np.array([state._variables.values for state in states]), 2, axis=1)
     assert density.min() >= 1e-3
-    assert density.sum(axis=2).max() <= 1 + 1e-10
+    assert density.sum(axis=1).max() <= 1 + 1e-10
     assert np.abs(np.diff(density, axis=0)).max() <= 0.07 + 1e-12
     assert 0 <= fraction.min() < fraction.max() <= 1
     assert result.history.mass == pytest.approx(problem.mass_limit, rel=1e-3)

@@ -21,22 +21,22 @@ def test_the_filter_and_its_transpose_match_the_formula(dim, fields, seed):
     matrix = np.maximum(0, 0.4 - cdist(centres, centres)) * volumes
     matrix /= matrix.sum(axis=1, keepdims=True)
     smooth = Filter(centres, volumes, 0.4)
-    assert np.allclose(smooth(x), matrix @ x, atol=1e-6)
-    assert np.allclose(smooth.transposed(x), matrix.T @ x, atol=1e-6)
+    assert np.allclose(smooth(x.T).T, matrix @ x, atol=1e-6)
+    assert np.allclose(smooth.transposed(x.T).T, matrix.T @ x, atol=1e-6)
 
 
 def test_on_a_graded_mesh_small_cells_get_no_extra_say():
     even = topopt.grid((2, 1), (80, 30), "quad")
     x = np.interp(even.points[:, 0], (0, 1.5, 2), (0, 1, 2))  # three times as fine on the left
     mesh = topopt.Mesh(np.column_stack([x, even.points[:, 1]]), even.cells)
-    filtered = Filter(mesh.centres, mesh.volumes, 0.3)(mesh.centres[:, :1])[:, 0]
+    filtered = Filter(mesh.centres, mesh.volumes, 0.3)(mesh.centres.T)[0]
     inner = np.abs(mesh.centres[:, 0] - 1) < 0.5
     assert np.abs(filtered - mesh.centres[:, 0])[inner].max() < 2e-3
 
 
 def mean_rotation(material, rotation):
     embedding = embedding_for(material)
-    return embedding.nearest(embedding(rotation).mean(axis=0, keepdims=True), rotation[:1])[0]
+    return embedding.nearest(embedding(rotation).mean(axis=1, keepdims=True), rotation[:1])[0]
 
 
 @given(st.sampled_from([180, 360]), st.integers(0, 999))

@@ -58,8 +58,7 @@ def test_central_differences(build, argument, penalty):
     cells, count = len(problem.volumes), len(problem.materials)
     turns = (len(space.embeddings), cells, 2 * problem.mesh.dim - 3)
     base = Variables(
-        rng.uniform(0.3, 0.95, (cells, count)) / count,
-        rng.uniform(0.1, 0.9, (cells, len(space.parametric))),
+        rng.uniform(0.3, 0.95, (count + len(space.parametric), cells)) / count,
         rotations(0.6 + 0.35 * rng.normal(size=turns)),
     )
 
@@ -76,16 +75,17 @@ def test_central_differences(build, argument, penalty):
 
     physical, solution = evaluate(base)
     slopes = space.sensitivities(base, physical, solution.moments)
-    for name, columns in (("density", np.s_[:count]), ("fraction", np.s_[count:])):
-        values = getattr(base, name)
-        way = rng.uniform(-0.3, 1, values.shape) * values
-        found = difference(lambda h, n=name, v=values, w=way: replace(base, **{n: v + h * w}))
-        exact = [-np.vdot(slopes.gain[:, columns], way), np.vdot(slopes.cost[:, columns], way)]
-        assert found == pytest.approx(exact, rel=1e-5)
+    for rows in (np.s_[:count], np.s_[count:]):
+        way = np.zeros_like(base.values)
+        way[rows] = rng.uniform(-0.3, 1, way[rows].shape) * base.values[rows]
+        found = difference(lambda h, w=way: replace(base, values=base.values + h * w))
+        assert found == pytest.approx(
+            [-np.vdot(slopes.gain, way), np.vdot(slopes.cost, way)], rel=1e-5
+        )
     for material in range(turns[0]):
         way = np.zeros(turns)
-        way[material] = rng.uniform(0, 2, turns[1:]) * np.sign(slopes.torque[material])
+        way[material] = rng.uniform(0, 2, turns[1:]) * np.sign(slopes.torque[material].T)
         found = difference(
             lambda h, w=way: replace(base, rotation=rotations(h * w) @ base.rotation)
         )
-        assert found == pytest.approx([-np.vdot(slopes.torque, way), 0], rel=1e-5)
+        assert found == pytest.approx([-np.vdot(slopes.torque.swapaxes(1, 2), way), 0], rel=1e-5)

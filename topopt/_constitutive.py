@@ -19,7 +19,7 @@ def add_stiffness(
     rotation: np.ndarray | None,
 ) -> None:
     """Add weight · rotated(curve(fraction), rotation) to `total`, (e, v, v)."""
-    _add(total, np.ascontiguousarray(weight), *_arguments(curve, fraction, rotation))
+    _add(total, weight, *_arguments(curve, fraction, rotation))
 
 
 def stored_energy(
@@ -28,9 +28,16 @@ def stored_energy(
     """C : S in each cell, its derivative by `fraction`, and its torque if there is a rotation."""
     generators = bond_generators(2 if moments.shape[-1] == 3 else 3)
     energy, slope = np.empty((2, len(moments)))
-    torque = np.empty((0 if rotation is None else len(moments), len(generators)))
+    torque = np.empty((len(generators), 0 if rotation is None else len(moments)))
     _energy(moments, generators, energy, slope, torque, *_arguments(curve, fraction, rotation))
     return energy, slope, torque
+
+
+def density_and_slope(
+    curve: PPoly, fraction: np.ndarray, density: np.ndarray, slope: np.ndarray
+) -> None:
+    """Fill the last two with a scalar curve's values and derivatives."""
+    _scalar(np.array(curve.c.T, order="C"), np.array(curve.x), fraction, density, slope)
 
 
 def _arguments(curve: PPoly, fraction: np.ndarray, rotation: np.ndarray | None) -> tuple:
@@ -38,7 +45,7 @@ def _arguments(curve: PPoly, fraction: np.ndarray, rotation: np.ndarray | None) 
     return (
         np.array(curve.c.swapaxes(0, 1), order="C"),
         np.array(curve.x),
-        np.ascontiguousarray(fraction),
+        fraction,
         np.empty((0, dim, dim)) if rotation is None else rotation,
         tuple(range(3 * dim - 3)),
     )
@@ -104,20 +111,41 @@ def _energy(
                             total += moments[cell, i, k] * c[k, j]
                         scratch[i, j] = total
                 for axis in range(len(generators)):
-                    torque[cell, axis] = 2 * _contract(generators, axis, scratch, voigt)
+                    torque[axis, cell] = 2 * _contract(generators, axis, scratch, voigt)
             energy[cell] = _contract(moments, cell, c, voigt)
             derivative[cell] = _contract(moments, cell, slope, voigt)
+
+
+@kernel
+def _scalar(
+    cubics: np.ndarray,
+    knots: np.ndarray,
+    fraction: np.ndarray,
+    value: np.ndarray,
+    slope: np.ndarray,
+) -> None:
+    for cell in prange(len(fraction)):
+        piece, x = _locate(knots, fraction[cell])
+        a3, a2, a1 = cubics[piece, 0], cubics[piece, 1], cubics[piece, 2]
+        value[cell] = ((a3 * x + a2) * x + a1) * x + cubics[piece, 3]
+        slope[cell] = (3 * a3 * x + 2 * a2) * x + a1
+
+
+@helper
+def _locate(knots: np.ndarray, t: float) -> tuple[int, float]:
+    """The piece that holds t, and how far into it."""
+    piece, last = 0, len(knots) - 1
+    while last - piece > 1:
+        middle = (piece + last) // 2
+        piece, last = (middle, last) if knots[middle] <= t else (piece, middle)
+    return piece, t - knots[piece]
 
 
 @helper
 def _interpolate(
     cubics: np.ndarray, knots: np.ndarray, t: float, c: np.ndarray, slope: np.ndarray, voigt: tuple
 ) -> None:
-    piece, last = 0, len(knots) - 1
-    while last - piece > 1:
-        middle = (piece + last) // 2
-        piece, last = (middle, last) if knots[middle] <= t else (piece, middle)
-    x = t - knots[piece]
+    piece, x = _locate(knots, t)
     for i in range(len(voigt)):
         for j in range(len(voigt)):
             a3, a2, a1 = cubics[piece, 0, i, j], cubics[piece, 1, i, j], cubics[piece, 2, i, j]

@@ -11,29 +11,30 @@ from scipy.spatial import KDTree
 
 from ._jit import kernel, prange
 
-_PAIRS_A_BATCH = 500_000
+_PAIRS_A_BATCH = 200_000
 _REACH = 1 - 1e-6  # a cell at exactly the radius has no weight, whatever the rounding
 
 
 class Filter:
-    """Acts on (e, f) arrays, f fields at a time."""
+    """Acts on (f, e) arrays, f fields at a time."""
 
     def __init__(self, centres: np.ndarray, volumes: np.ndarray, radius: float) -> None:
         self.active = radius > 0
-        if self.active:
-            self._matrix = _cone(centres, radius)
-            self._volumes = volumes[:, None]
-            self._totals = self._weigh(self._volumes)
+        ones = np.ones_like(volumes)
+        self._matrix, self._volumes = _cone(centres, radius) if self.active else (), volumes
+        self._norms = 1 / self._weigh(ones, ones[None], volumes)[0]
 
     def __call__(self, fields: np.ndarray) -> np.ndarray:
-        return self._weigh(fields * self._volumes) / self._totals if self.active else fields.copy()
+        return self._weigh(self._norms, fields, self._volumes)
 
     def transposed(self, fields: np.ndarray) -> np.ndarray:
-        return self._weigh(fields / self._totals) * self._volumes if self.active else fields.copy()
+        return self._weigh(self._volumes, fields, self._norms)
 
-    def _weigh(self, fields: np.ndarray) -> np.ndarray:
-        out = np.empty(fields.shape)
-        _product(*self._matrix, np.ascontiguousarray(fields), out)
+    def _weigh(self, left: np.ndarray, fields: np.ndarray, right: np.ndarray) -> np.ndarray:
+        out = np.array(fields, float, order="C")
+        if self.active:
+            for first in range(0, len(out), 6):
+                _product(*self._matrix, left, out[first : first + 6], right)
         return out
 
 
@@ -64,21 +65,26 @@ def _cone(centres: np.ndarray, radius: float) -> tuple[np.ndarray, np.ndarray, n
 
 @kernel
 def _product(
-    starts: np.ndarray, columns: np.ndarray, weights: np.ndarray, x: np.ndarray, out: np.ndarray
+    starts: np.ndarray,
+    columns: np.ndarray,
+    weights: np.ndarray,
+    left: np.ndarray,
+    fields: np.ndarray,
+    right: np.ndarray,
 ) -> None:
-    width = x.shape[1]
-    for row in prange(len(out)):
-        for f in range(0, width - 3, 4):  # four sums at once stay in registers
-            a = b = c = d = 0.0
-            for entry in range(starts[row], starts[row + 1]):
-                w, column = weights[entry], columns[entry]
-                a += w * x[column, f]
-                b += w * x[column, f + 1]
-                c += w * x[column, f + 2]
-                d += w * x[column, f + 3]
-            out[row, f], out[row, f + 1], out[row, f + 2], out[row, f + 3] = a, b, c, d
-        for f in range(width - width % 4, width):
-            a = 0.0
-            for entry in range(starts[row], starts[row + 1]):
-                a += weights[entry] * x[columns[entry], f]
-            out[row, f] = a
+    """fields ← left · w · right · fields, for up to six fields, whose sums stay in registers."""
+    count, cells = fields.shape
+    x = np.empty((cells, 3 if count <= 3 else 6))
+    for cell in prange(cells):
+        for f in range(x.shape[1]):
+            x[cell, f] = right[cell] * fields[min(f, count - 1), cell]
+    for row in prange(cells):
+        s0 = s1 = s2 = s3 = s4 = s5 = 0.0
+        for entry in range(starts[row], starts[row + 1]):
+            w, column = weights[entry], columns[entry]
+            s0, s1, s2 = s0 + w * x[column, 0], s1 + w * x[column, 1], s2 + w * x[column, 2]
+            if count > 3:
+                s3, s4, s5 = s3 + w * x[column, 3], s4 + w * x[column, 4], s5 + w * x[column, 5]
+        sums = (s0, s1, s2, s3, s4, s5)
+        for f in range(count):
+            fields[f, row] = left[row] * sums[f]

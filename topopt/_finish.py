@@ -102,7 +102,7 @@ def parameters_of(space: Relaxation, layout: Layout) -> np.ndarray:
     """(e, N), in each material's own units."""
     ends = [(0, 0) if one.parameter is None else one.parameter[[0, -1]] for one in space.materials]
     return np.column_stack(
-        [np.interp(t, (0, 1), e) for t, e in zip(layout.fraction.T, ends, strict=True)]
+        [np.interp(t, (0, 1), e) for t, e in zip(layout.fraction, ends, strict=True)]
     )
 
 
@@ -114,7 +114,9 @@ def _lightened(
         return variables, layout
     tables = [problem.materials[m] for m in space.parametric]
     lightest = [one._fraction(one.parameter)[one.density.argmin()] for one in tables]  # type: ignore[arg-type]
-    variables = replace(variables, fraction=np.zeros_like(variables.fraction) + lightest)
+    values = variables.values.copy()
+    values[len(problem.materials) :] = np.reshape(lightest, (-1, 1))
+    variables = replace(variables, values=values)
     return variables, space.layout(variables, layout.penalty)
 
 

@@ -45,11 +45,8 @@ def optimize(
 
 class _Run:
     def __init__(self, problem: Problem, settings: Settings, resume: State | None) -> None:
-        if resume and resume._variables.density.shape != (
-            len(problem.fill),
-            len(problem.materials),
-        ):
-            raise InputError("resume: the state is of a problem with other cells or materials")
+        if resume and len(resume._memory.kept) != len(problem.fill):
+            raise InputError("resume: the state is of a problem with another mesh")
         self.began = perf_counter() - (resume.history.seconds.max(initial=0) if resume else 0)
         self.problem, self.settings = problem, settings
         self.space = Relaxation(problem)
@@ -78,7 +75,7 @@ class _Run:
                 space, scheme.at(k), variables, steps, slopes, mass, problem.mass_limit,
                 scheme.penalty_at(k + 1),
             )  # fmt: skip
-            if scheme.adaptive and k % 10 == 2 and k < max(0.7 * scheme.settled, 3):
+            if scheme.adaptive and k % 20 == 2 and k < max(0.7 * scheme.settled, 3):
                 variables = realign(space, variables, physical, solution.moments)
         self.state = State(history, variables, steps, solution.memory, probes)
 
@@ -106,7 +103,7 @@ class _Run:
             displacement=analysis.displacement,
             stress=analysis.stress,
             lower_bound=lower_bound(problem, space, self.equilibrium, probes),
-            density=layout.solid[0, :, None] * layout.shares,
+            density=(layout.solid[0] * layout.shares).T,
             parameter=parameters_of(space, layout),
             history=state.history,
             converged=self.converged(state.history),

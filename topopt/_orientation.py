@@ -5,7 +5,7 @@ and weights are chosen so that T is the same for rotations that the material can
 The filtered rotation is the one whose embedding is nearest to the filtered embedding T̄: it
 maximizes T(R)·T̄. In 2D this is the paper's atan2 of the filtered sine and cosine.
 
-Derivatives are torques: (e, 1) about z in 2D, (e, 3) about the global axes in 3D.
+Derivatives are torques: (1, e) about z in 2D, (3, e) about the global axes in 3D.
 """
 
 from itertools import product
@@ -32,8 +32,8 @@ class Embedding:
         self.generators = self._generators(powers, dim)
 
     def __call__(self, rotation: np.ndarray) -> np.ndarray:
-        """(e, width)."""
-        out = np.empty((len(rotation), self.width))
+        """(width, e)."""
+        out = np.empty((self.width, len(rotation)))
         _embed_all(rotation, self.weights, self.factors, self.scales, out)
         return out
 
@@ -46,20 +46,22 @@ class Embedding:
     def pull_back(self, torque: np.ndarray, nearest: np.ndarray, mean: np.ndarray) -> np.ndarray:
         """From a derivative with respect to `nearest`, the one with respect to `mean`."""
         tangents = self._tangents(self(nearest))
-        curvature = self._tangents(mean) @ tangents.swapaxes(1, 2)
+        curvature = np.einsum("afe,bfe->abe", self._tangents(mean), tangents)
         # A fibre spins freely about its axis, and opposed neighbours leave no preference at all.
-        curvature += 1e-9 * np.eye(torque.shape[1])
-        if torque.shape[1] == 1:
-            return torque / curvature[:, 0] * tangents[:, 0]
-        return (np.linalg.solve(curvature, torque[..., None]).swapaxes(1, 2) @ tangents)[:, 0]
+        curvature += 1e-9 * np.eye(len(torque))[..., None]
+        if len(torque) == 1:
+            return torque / curvature[0] * tangents[0]
+        rows = np.roll(curvature, -1, axis=0), np.roll(curvature, -2, axis=0)
+        adjugate = np.cross(*rows, axis=1)
+        turn = np.einsum("abe,ae->be", adjugate, torque) / (adjugate[0] * curvature[0]).sum(axis=0)
+        return np.einsum("ae,afe->fe", turn, tangents)
 
     def torque(self, derivative: np.ndarray, rotation: np.ndarray) -> np.ndarray:
         """From a derivative with respect to T(rotation), the one with respect to `rotation`."""
-        return np.einsum("eaf,ef->ea", self._tangents(self(rotation)), derivative)
+        return np.einsum("afe,fe->ae", self._tangents(self(rotation)), derivative)
 
     def _tangents(self, tensors: np.ndarray) -> np.ndarray:
-        turned = tensors @ self.generators.reshape(-1, self.width).T
-        return turned.reshape(len(tensors), -1, self.width)
+        return self.generators @ tensors
 
     def _generators(self, powers: list[tuple[int, ...]], dim: int) -> np.ndarray:
         """The matrices L_a for which T changes by L_a T in a turn about axis a."""
@@ -86,6 +88,15 @@ def embedding_for(material: Material) -> Embedding | None:
     if all(unchanged(axis, np.pi / 2) for axis in axes):
         return Embedding(4, np.ones(dim))
     return Embedding(2, np.array([1, 0] if dim == 2 else [1, 0, -1]))
+
+
+def turned(rotation: np.ndarray, turns: np.ndarray) -> np.ndarray:
+    """Rotations (F, e, d, d) after turns (F, 1 or 3, e) about the global axes."""
+    if turns.shape[1] == 3:
+        return rotations(turns.swapaxes(1, 2)) @ rotation
+    return rotations(
+        (np.arctan2(rotation[..., 1, 0], rotation[..., 0, 0]) + turns[:, 0])[..., None]
+    )
 
 
 def principal_axes(moments: np.ndarray) -> np.ndarray:
@@ -148,8 +159,8 @@ def _embed_all(
     scales: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    for cell in prange(len(out)):
-        _embed(rotation[cell], weights, factors, scales, out[cell])
+    for cell in prange(len(rotation)):
+        _embed(rotation[cell], weights, factors, scales, out[:, cell])
 
 
 @kernel
@@ -171,7 +182,7 @@ def _ascend(
         for cell in range(block * BLOCK, min(cells, (block + 1) * BLOCK)):
             r = rotation[cell]
             for a in range(count):
-                _apply(generators[a], mean[cell], turned[a])
+                _apply(generators[a], mean[:, cell], turned[a])
                 for b in range(count):
                     _apply(generators[b], turned[a], bent[a, b])
             for _sweep in range(1 if dim == 2 else 40):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._constitutive import add_stiffness, stored_energy
+from ._constitutive import add_stiffness, density_and_slope, stored_energy
 from ._filter import Filter
 from ._orientation import embedding_for
 from ._problem import DESIGNED, Problem
@@ -14,7 +14,7 @@ from ._state import Variables
 from ._tensors import isotropic, rotated
 
 VOID_STIFFNESS = 1e-9  # of the stiffest material
-# A bar thinner than the filter never gets this full, so it weighs more than it carries.
+# A bar thinner than the filter hardly gets this full, so it weighs more than it carries.
 _ERODED_EDGE = 0.55
 
 
@@ -23,17 +23,15 @@ class Layout:
     """Filtered densities and parameters.
 
     filled:    (e,) s = Σz, filtered.
-    solid:     (2, e) s̄, the same projected, and its derivative by s. This much is weighed.
-    bearing:   (2, e) the like for the part that bears load, which is slightly eroded.
-    shares:    (e, N) z/s.
-    fraction:  (e, N) each parameter as a fraction of its range; 0 where there is none.
-    specific:  (e, N) each material's density at that parameter.
+    solid:     (2, e) s̄, the same projected, and its derivative by s.
+    shares:    (N, e) z/s.
+    fraction:  (N, e) each parameter as a fraction of its range; 0 where there is none.
+    specific:  (2, N, e) each material's density there, and its derivative by the fraction.
     """
 
     penalty: Penalty
     filled: np.ndarray
     solid: np.ndarray
-    bearing: np.ndarray
     shares: np.ndarray
     fraction: np.ndarray
     specific: np.ndarray
@@ -42,9 +40,15 @@ class Layout:
 
 @dataclass(frozen=True, eq=False)
 class Physical:
-    """A layout with its filtered orientations, by material, and the stiffness (e, v, v)."""
+    """A layout with its filtered orientations, by material, and the stiffness (e, v, v).
+
+    bearing:  (2, e) like `Layout.solid` but slightly eroded: the part that carries load.
+    weights:  (N, e) of each material in the stiffness.
+    """
 
     layout: Layout
+    bearing: np.ndarray
+    weights: np.ndarray
     means: dict[int, np.ndarray]
     rotations: dict[int, np.ndarray]
     stiffness: np.ndarray
@@ -52,11 +56,11 @@ class Physical:
 
 @dataclass(frozen=True, eq=False)
 class Sensitivities:
-    """By the unfiltered variables; the columns of `gain` and `cost` are N densities, P fractions.
+    """By the unfiltered variables.
 
-    gain:    (e, N + P) −∂compliance.
-    cost:    (e, N + P) ∂mass.
-    torque:  (F, e, 1 or 3) −∂compliance for a turn about each axis.
+    gain:    (N + P, e) −∂compliance, by the densities and then the fractions.
+    cost:    (N + P, e) ∂mass.
+    torque:  (F, 1 or 3, e) −∂compliance for a turn about each axis.
     """
 
     gain: np.ndarray
@@ -89,72 +93,61 @@ class Relaxation:
 
     def _set_fill(self, fill: np.ndarray) -> None:
         self.fill, self.designed = fill, fill == DESIGNED
-        self.settled = np.flatnonzero(~self.designed)
-        self.settled_density = fill[self.settled, None] == np.arange(len(self.materials))
+        self.settled_density = fill == np.arange(len(self.materials))[:, None]
 
     def layout(self, variables: Variables, penalty: Penalty) -> Layout:
-        count = len(self.materials)
-        fields = self.filter(np.hstack([variables.density, variables.fraction]))
-        density = fields[:, :count]
-        density[self.settled] = self.settled_density
-        filled = density @ np.ones(count)
-        shares = density / np.maximum(filled, 1e-100)[:, None]
+        density, fractions = np.split(self.filter(variables.values), [len(self.materials)])
+        np.copyto(density, self.settled_density, where=~self.designed)
+        filled = density.sum(axis=0)
+        shares = density / np.maximum(filled, 1e-100)
         filled = np.minimum(filled, 1)
-        solid, bearing = (_project(filled, penalty.sharpness, edge) for edge in (0.5, _ERODED_EDGE))
+        solid = _project(filled, penalty.sharpness, 0.5)
 
-        fraction = np.zeros_like(shares)
-        fraction[:, self.parametric] = np.clip(fields[:, count:], 0, 1)
-        specific = np.tile([one.density.flat[0] for one in self.materials], (len(filled), 1))
-        for m in self.parametric:
-            specific[:, m] = self.materials[m]._density_curve(fraction[:, m])
-        mass = float((self.volumes * solid[0]) @ np.einsum("em,em->e", shares, specific))
-        return Layout(penalty, filled, solid, bearing, shares, fraction, specific, mass)
+        fraction, specific = np.zeros_like(shares), np.empty((2, *shares.shape))
+        fraction[self.parametric] = fractions
+        for m, material in enumerate(self.materials):
+            density_and_slope(material._density_curve, fraction[m], *specific[:, m])
+        mass = float((self.volumes * solid[0]) @ np.einsum("me,me->e", shares, specific[0]))
+        return Layout(penalty, filled, solid, shares, fraction, specific, mass)
 
     def physical(self, variables: Variables, layout: Layout) -> Physical:
-        means, rotations = {}, {}
+        means, rotations, penalty = {}, {}, layout.penalty
         for (m, embedding), raw in zip(self.embeddings.items(), variables.rotation, strict=True):
             means[m] = self.filter(embedding(raw))
             rotations[m] = embedding.nearest(means[m], raw)
-        weights = self._weights(layout)
-        stiffness = np.tile(self.void, (len(weights), 1, 1))
+        bearing = _project(layout.filled, penalty.sharpness, _ERODED_EDGE)
+        weights = bearing[0] ** penalty.void * layout.shares**penalty.mixing
+        stiffness = np.tile(self.void, (len(self.volumes), 1, 1))
         for m, curve in enumerate(self.curves):
-            add_stiffness(stiffness, weights[:, m], curve, layout.fraction[:, m], rotations.get(m))
-        return Physical(layout, means, rotations, stiffness)
+            add_stiffness(stiffness, weights[m], curve, layout.fraction[m], rotations.get(m))
+        return Physical(layout, bearing, weights, means, rotations, stiffness)
 
     def sensitivities(
         self, variables: Variables, physical: Physical, moments: np.ndarray
     ) -> Sensitivities:
-        layout, count = physical.layout, len(self.materials)
-        weights = self._weights(layout)
+        layout, weights, count = physical.layout, physical.weights, len(self.materials)
         energy = np.empty_like(weights)
-        gain, cost = np.empty((2, len(weights), count + len(self.parametric)))
-        torques = []
-        for m, material in enumerate(self.materials):
-            fraction, rotation = layout.fraction[:, m], physical.rotations.get(m)
-            energy[:, m], slope, torque = stored_energy(moments, self.curves[m], fraction, rotation)
+        gain, cost = np.empty((2, *variables.values.shape))
+        torques = np.empty((len(self.embeddings), 2 * self.materials[0].dim - 3, len(self.volumes)))
+        for m, curve in enumerate(self.curves):
+            rotation = physical.rotations.get(m)
+            energy[m], slope, torque = stored_energy(moments, curve, layout.fraction[m], rotation)
             if m in self.parametric:
-                column = count + self.parametric.index(m)
-                volume = self.volumes * layout.solid[0] * layout.shares[:, m]
-                gain[:, column] = weights[:, m] * slope
-                cost[:, column] = volume * material._density_curve(fraction, 1)
+                row = count + self.parametric.index(m)
+                gain[row] = weights[m] * slope
+                cost[row] = (
+                    self.volumes * layout.solid[0] * layout.shares[m] * layout.specific[1, m]
+                )
             if rotation is not None:
-                embedding, raw = self.embeddings[m], variables.rotation[len(torques)]
-                pulled = embedding.pull_back(weights[:, [m]] * torque, rotation, physical.means[m])
-                torques.append(embedding.torque(self.filter.transposed(pulled), raw))
+                embedding, f = self.embeddings[m], list(self.embeddings).index(m)
+                pulled = embedding.pull_back(weights[m] * torque, rotation, physical.means[m])
+                torques[f] = embedding.torque(self.filter.transposed(pulled), variables.rotation[f])
 
-        masses = self.volumes[:, None] * layout.specific
         p, q = layout.penalty.void, layout.penalty.mixing
-        gain[:, :count] = _by_density(layout, layout.bearing, p, q, energy)
-        cost[:, :count] = _by_density(layout, layout.solid, 1, 1, masses)
-        gain[self.settled, :count] = cost[self.settled, :count] = 0
-        gain, cost = np.hsplit(self.filter.transposed(np.hstack([gain, cost])), 2)
-        axes = 2 * self.materials[0].dim - 3
-        return Sensitivities(gain, cost, np.reshape(torques, (len(torques), len(gain), axes)))
-
-    def _weights(self, layout: Layout) -> np.ndarray:
-        return (
-            layout.bearing[0, :, None] ** layout.penalty.void * layout.shares**layout.penalty.mixing
-        )
+        masses = self.volumes * layout.specific[0]
+        gain[:count] = _by_density(layout, physical.bearing * self.designed, p, q, energy)
+        cost[:count] = _by_density(layout, layout.solid * self.designed, 1, 1, masses)
+        return Sensitivities(self.filter.transposed(gain), self.filter.transposed(cost), torques)
 
 
 def _project(filled: np.ndarray, sharpness: float, edge: float) -> np.ndarray:
@@ -163,7 +156,7 @@ def _project(filled: np.ndarray, sharpness: float, edge: float) -> np.ndarray:
         return np.array([filled, np.ones_like(filled)])
     low, high = np.tanh(sharpness * (np.array([0, 1]) - edge))
     step = np.tanh(sharpness * (filled - edge))
-    return np.array([step - low, sharpness * (1 - step**2)]) / (high - low)
+    return np.array([np.maximum(step - low, 0), sharpness * (1 - step**2)]) / (high - low)
 
 
 def _by_density(
@@ -173,5 +166,5 @@ def _by_density(
     solid, steepness = projected
     ratio = q * solid / np.maximum(layout.filled, 1e-100)
     own = layout.shares ** (q - 1) * values
-    shared = (p * steepness - ratio) * np.einsum("em,em->e", layout.shares, own)
-    return (solid ** (p - 1))[:, None] * (shared[:, None] + ratio[:, None] * own)
+    shared = (p * steepness - ratio) * np.einsum("me,me->e", layout.shares, own)
+    return solid ** (p - 1) * (shared + ratio * own)

@@ -22,12 +22,15 @@ class Rounding:
     def of(cls, problem: Problem, layout: Layout) -> "Rounding":
         """By Σz, with the material of the largest z. Noise must not choose between equals."""
         return cls(
-            problem, layout.specific, layout.shares.round(9).argmax(axis=1), layout.filled.round(9)
+            problem,
+            layout.specific[0],
+            layout.shares.round(9).argmax(axis=0),
+            layout.filled.round(9),
         )
 
     @property
     def masses(self) -> np.ndarray:
-        return self.problem.volumes * self.specific[np.arange(len(self.rank)), self.material]
+        return self.problem.volumes * self.specific[self.material, np.arange(len(self.rank))]
 
     def fill(self) -> np.ndarray:
         fill, masses = np.maximum(self.problem.fill, VOID), self.masses
@@ -53,9 +56,7 @@ class Rounding:
             volume = np.bincount(piece, mesh.volumes[fill == kind])[piece]
             small[fill == kind] = volume < 0.999 * problem.filter_radius**mesh.dim
         small &= problem.fill == DESIGNED
-        around = smooth(
-            1.0 * (np.where(small, VOID, fill)[:, None] == range(len(problem.materials)))
-        )
-        small &= around.sum(axis=1) > 0
-        material = np.where(small, around.round(9).argmax(axis=1), self.material)
+        around = smooth(np.where(small, VOID, fill) == np.arange(len(problem.materials))[:, None])
+        small &= around.sum(axis=0) > 0
+        material = np.where(small, around.round(9).argmax(axis=0), self.material)
         return replace(self, material=material).promoted(small & (fill == VOID))

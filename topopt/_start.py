@@ -26,9 +26,9 @@ def start(problem: Problem, space: Relaxation, equilibrium: Equilibrium) -> Stat
         rotation = np.array([aligned(problem.materials[m], axes) for m in space.embeddings])
 
     def uniform(density: float) -> Variables:
-        densities = np.full((cells, count), density)
-        densities[space.settled] = space.settled_density
-        return Variables(densities, np.full((cells, len(space.parametric)), 0.5), rotation)
+        densities = np.where(space.designed, density, space.settled_density)
+        fractions = np.full((len(space.parametric), cells), 0.5)
+        return Variables(np.vstack([densities, fractions]), rotation)
 
     empty, full = (space.layout(uniform(z), Penalty()).mass for z in (0.0, 1 / count))
     share = (problem.mass_limit - empty) / (full - empty) if full > empty else 1.0

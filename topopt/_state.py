@@ -13,13 +13,11 @@ from ._solvers.equilibrium import Memory
 class Variables:
     """The design before filtering, for N materials, P with a parameter and F free to turn.
 
-    density:   (e, N), the paper's z.
-    fraction:  (e, P), each parameter as a fraction of its range.
+    values:    (N + P, e): the paper's z, then each parameter as a fraction of its range.
     rotation:  (F, e, d, d).
     """
 
-    density: np.ndarray
-    fraction: np.ndarray
+    values: np.ndarray
     rotation: np.ndarray
 
 
@@ -29,9 +27,9 @@ class Steps:
 
     price:    Λ, the multiplier of the mass limit; 0 if there is none yet.
     crowding: (e,) μ, the multipliers of Σz ≤ 1.
-    reach:    (e, N + P) move limits as shares of the largest, signed as the last move.
+    reach:    (N + P, e) move limits as shares of the largest, signed as the last move.
     turn:     (F, e) angle steps, in radians.
-    heading:  (F, e, 1 or 3) the last direction of turning.
+    heading:  (F, 1 or 3, e) the last direction of turning.
     """
 
     price: float
