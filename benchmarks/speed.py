@@ -24,7 +24,7 @@ def factorizations() -> Iterator[str]:
     """The square of 80,000 triangles, against CHOLMOD on a full matrix of its pattern."""
     usage = optimize("square-copolymer", "method=default", "tolerance=0")
     each, factor = summary()["seconds"] / 200, float(run("benchmarks.parts", "factor").output)
-    yield f"an iteration {each:.3f} s, {each / factor:.2f} factorizations of {factor:.3f} s; {usage}"
+    yield f"an iteration {each:.3f} s, {each / factor:.2f} × a factor's {factor:.3f} s; {usage}"
     yield f"the lower bound takes {float(run('benchmarks.parts', 'bound').output):.1%} of a run"
 
 
@@ -54,7 +54,7 @@ def start_up() -> Iterator[str]:
     yield f"--help: {seconds:.2f} s"
     with tempfile.TemporaryDirectory() as cache:
         for when in ("first", "second"):
-            yield f"the default example's {when} run: {run('pipelines.optimize', NUMBA_CACHE_DIR=cache)}"
+            yield f"{when} run: {run('pipelines.optimize', NUMBA_CACHE_DIR=cache)}"
 
 
 def database_2d() -> Iterator[str]:
@@ -62,7 +62,7 @@ def database_2d() -> Iterator[str]:
         both, one = (
             run("pipelines.build_database", "--young", 1000, modulus, cores=n) for n in (2, 1)
         )
-        yield f"ratio {1000 // modulus}: {both.seconds:.1f} s, {both.seconds / one.seconds:.2f} of one core's"
+        yield f"E_B = {modulus}: {both}, {both.seconds / one.seconds:.2f} of one core's time"
 
 
 def database_3d() -> Iterator[str]:
@@ -88,20 +88,27 @@ def drawing() -> Iterator[str]:
 def _against_pymoto(cells: list[int], radius: int, iterations: int) -> str:
     ours = optimize(_cantilever(cells, radius, iterations))
     peer = run("benchmarks.peer", radius, iterations, *cells)
-    compliances = f"{summary()['relaxed_compliance']:.4g} and {float(peer.output.split()[-1]):.4g}"
-    return f"{peer.seconds / ours.seconds:.1f} × as fast: {ours} against {peer}; compliance {compliances}"
+    compliances = (
+        f"f·u {summary()['relaxed_compliance']:.4g} and {float(peer.output.split()[-1]):.4g}"
+    )
+    return f"{peer.seconds / ours.seconds:.1f} × as fast: {ours} against {peer}; {compliances}"
 
 
 def _cantilever(cells: list[int], radius: int, iterations: int) -> Path:
     """Clamped at x = 0, and loaded along the bottom edge of the free end."""
     dim, length = len(cells), cells[0]
     shape = '"box"' if dim == 3 else '"rectangle"\nelement = "quad"\nplane = "stress"'
+    edge = [[length, 0, 0][:dim], [length, 0, *cells[2:]]]
     Path("beam.toml").write_text(f"""
         material = [{{young = 1, poisson = 0.3, density = 1}}]
         support = [{{box = {[[0] * dim, [0, *cells[1:]]]}}}]
-        load = [{{box = {[[length, 0, 0][:dim], [length, 0, *cells[2:]]]}, force = {[0, -1, 0][:dim]}}}]
+        load = [{{box = {edge}, force = {[0, -1, 0][:dim]}}}]
         design = {{mass_fraction = 0.3, filter_radius = {radius}}}
-        optimizer = {{method = "paper", continuation = false, tolerance = 0, iterations = {iterations}}}
+        [optimizer]
+        method = "paper"
+        continuation = false
+        tolerance = 0
+        iterations = {iterations}
         [domain]
         shape = {shape}
         size = {cells}

@@ -86,7 +86,8 @@ def _in_processes(
                 busy[connection] = index
                 with suppress(OSError):  # a death shows when the answer is read
                     connection.send((function, task))
-            for connection in wait(list(busy)):
+            ready: list[Any] = wait(list(busy))
+            for connection in ready:
                 try:
                     outcome = connection.recv()
                     idle.append(connection)

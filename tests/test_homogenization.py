@@ -99,7 +99,7 @@ def test_a_3d_tensor_hardly_changes_on_refining():
 
 def test_a_negative_mixed_modulus_is_an_error():
     cell = cho_homog.Cell("stripes", 0, 20, np.array([[-1.01, 1] * 4]), np.ones(2), 0)
-    with pytest.raises(cho_homog.PatternError, match="σ = 0, γ = 20.*negative"):
+    with pytest.raises(cho_homog.PatternError, match=r"σ = 0, γ = 20.*negative"):
         cho_homog.homogenize(cell, cho_homog.Phases((1000, 1)))
 
 

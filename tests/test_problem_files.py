@@ -5,7 +5,7 @@ import shutil
 import h5py
 import numpy as np
 import pytest
-from cases import CANTILEVER, FREE_PLY, PLY, RECTANGLE, RESIN, ROOT, problem_file
+from cases import CANTILEVER, COPOLYMER, FREE_PLY, PLY, RECTANGLE, RESIN, ROOT, problem_file
 
 from pipelines._problem.job import load_job
 from pipelines._shipped import shipped
@@ -152,7 +152,7 @@ def test_set_reaches_every_kind_of_key(load):
 
 
 def test_two_databases_keep_their_classes_apart(load):
-    entries = 'database = "copolymer-10"\n[[material]]\ndatabase = "copolymer-1000"\nclasses = ["stripes"]'
+    entries = f'{COPOLYMER}\n[[material]]\ndatabase = "copolymer-1000"\nclasses = ["stripes"]'
     names = [material.name for material in load(problem_file(material=entries)).problem.materials]
     assert names[1::2] == ["copolymer-10_stripes", "copolymer-1000_stripes"]
 

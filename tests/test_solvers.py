@@ -1,4 +1,4 @@
-"""Elements, loads and solvers against closed forms and scikit-fem; shortcuts against exact solves."""
+"""Elements, loads, solvers and shortcuts, against closed forms and other solvers."""
 
 import numpy as np
 import pytest

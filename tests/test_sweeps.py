@@ -56,7 +56,7 @@ def test_bad_sweeps(sweep, vary, words):
 
 
 def test_a_process_that_dies_or_raises_costs_one_task():
-    tasks = ["1", f"__import__('os').kill(__import__('os').getpid(), 9)", "1 / 0", "4"]
+    tasks = ["1", "__import__('os').kill(__import__('os').getpid(), 9)", "1 / 0", "4"]
     outcomes = dict(_in_processes(1, eval, tasks))
     assert (outcomes[0], outcomes[3]) == (1, 4)
     assert isinstance(outcomes[1], Failure)
@@ -110,7 +110,7 @@ def cluster(tmp_path_factory):
 
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(cluster, command, sweep):
     client, address, workers = cluster
-    build = "--gamma 8 --samples 3 --thresholds 0.2 0.4 --no-plots".split()
+    build = ["--gamma", "8", "--samples", "3", "--thresholds", "0.2", "0.4", "--no-plots"]
     assert command("build_database", *build, "--out", "far.h5", "--scheduler", address).status == 0
     remote = cho_homog.read_database("far.h5")
     local = cho_homog.build_database(remote.recipe)

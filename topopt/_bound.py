@@ -16,9 +16,8 @@ import numpy as np
 from scipy.interpolate import PPoly
 
 from ._material import Material
+from ._model import Model
 from ._problem import VOID, Problem
-from ._relaxation import Relaxation
-from ._solvers.equilibrium import Equilibrium
 from ._tensors import ENGINEERING, bond_generators, rotated, rotations
 
 _CELLS_A_BATCH = 2048
@@ -26,10 +25,9 @@ _CELLS_FOR_THE_PRICE = 4000
 _ANGLES = 48
 
 
-def lower_bound(
-    problem: Problem, space: Relaxation, equilibrium: Equilibrium, probes: list[np.ndarray]
-) -> float:
+def lower_bound(model: Model, probes: list[np.ndarray]) -> float:
     """The best bound found by moving from the first displacement towards each of the others."""
+    problem, space, equilibrium = model.problem, model.space, model.equilibrium
     options = [_Options(material) for material in problem.materials]
 
     def bound(displacement: np.ndarray) -> float:

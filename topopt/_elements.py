@@ -124,7 +124,8 @@ def shapes_of(points: np.ndarray, cells: np.ndarray) -> Shapes:
     dim = points.shape[1]
     gauss = len(reference(dim, cells.shape[1])[2])
     index = np.empty(len(cells), np.int32)
-    gradients, weights = [], []
+    gradients: list[np.ndarray] = []
+    weights: list[np.ndarray] = []
     for rows, nodes in by_count(cells):
         count = nodes.shape[1]
         corners = points[nodes] - points[nodes[:, :1]]

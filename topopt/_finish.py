@@ -1,17 +1,18 @@
 """From the last iterate to a design with one material or void in each cell."""
 
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ._errors import DesignWarning
+from ._model import Model
 from ._problem import VOID, Problem
 from ._relaxation import Layout, Physical, Relaxation
 from ._result import Design
 from ._rounding import Rounding
 from ._settings import Penalty, Scheme
-from ._solvers.equilibrium import Equilibrium, Memory, Solution
+from ._solvers.equilibrium import Memory, Solution
 from ._state import Variables
 from ._update import MASS_TOLERANCE, first_steps, update
 
@@ -19,142 +20,116 @@ _REPAIRS = 12
 _BROKEN = 1e-3  # the share of the energy in void above which a load path is broken
 
 
-@dataclass(frozen=True, eq=False)
-class Finished:
-    """A design space in which every cell is settled, at some variables, and solved."""
-
-    space: Relaxation
-    variables: Variables
-    physical: Physical
-    solution: Solution
-
-    @property
-    def energy(self) -> np.ndarray:
-        return np.einsum("eij,eij->e", self.physical.stiffness, self.solution.moments)
-
-    @property
-    def broken(self) -> bool:
-        return self.energy[self.space.fill == VOID].sum() > _BROKEN * self.solution.compliance
-
-
 def finish(
-    problem: Problem,
-    space: Relaxation,
-    equilibrium: Equilibrium,
-    scheme: Scheme,
-    variables: Variables,
-    layout: Layout,
-    memory: Memory,
-) -> Finished:
+    model: Model, scheme: Scheme, variables: Variables, layout: Layout, memory: Memory
+) -> tuple[Design, Physical, Solution]:
     """Round, mend what rounding broke, polish, and solve to full accuracy."""
-
-    def solved(fill: np.ndarray, variables: Variables, memory: Memory) -> Finished:
-        settled = space.with_fill(fill)
-        physical = settled.physical(variables, settled.layout(variables, Penalty()))
-        solution = equilibrium.solve_exactly(physical.stiffness, memory)
-        return Finished(settled, variables, physical, solution)
-
-    variables, layout = _lightened(problem, space, variables, layout)
+    problem, space = model.problem, model.space
+    variables, layout = _lightened(model, variables, layout)
     rounding = Rounding.of(problem, layout)
     if scheme.polish:
         rounding = rounding.despeckled(space.filter)
-    best = latest = solved(rounding.fill(), variables, memory)
-    for _ in range(_REPAIRS):
-        idle = _idle(problem, latest)
-        if latest.broken:
-            rounding = rounding.promoted(_missed(latest, layout, space.designed))
-        elif problem.volumes[idle].sum() > 1e-3 * problem.volumes[latest.space.fill != VOID].sum():
-            rounding = rounding.demoted(idle)  # their mass can serve elsewhere
-        else:
-            break
-        latest = solved(rounding.fill(), variables, memory)
-        best = min(best, latest, key=lambda finished: finished.solution.compliance)
-    if best.broken:
+    fill, memory, whole = _mended(model, rounding, layout.filled, variables, memory)
+    settled = model.with_fill(fill)
+    if not whole:
         warnings.warn(
             "in the finished design some load rests on void, so its compliance means little: "
             "allow more mass, use a finer mesh, or give the loaded cells a material with a region",
             DesignWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
-
-    fill = np.where(_idle(problem, best), VOID, best.space.fill)
-    if (space.parametric or space.embeddings) and scheme.polish and not best.broken:
-        variables = _polished(problem, space.with_fill(fill), equilibrium, scheme, best)
-    elif np.array_equal(fill, best.space.fill):
-        return best
-    return solved(fill, variables, best.solution.memory)
-
-
-def design_of(finished: Finished) -> Design:
-    fill, physical = finished.space.fill, finished.physical
-    dim = finished.variables.rotation.shape[-1]
-    rotation = np.tile(np.eye(dim), (len(fill), 1, 1))
-    for m, material in enumerate(finished.space.materials):
-        turned = physical.rotations[m][fill == m] if m in physical.rotations else material._rotation
-        if dim == 2 and m in physical.rotations and material.period == 180:
-            turned = turned * np.where(turned[:, 1:, :1] < 0, -1, 1)
-        rotation[fill == m] = turned
-    parameters = parameters_of(finished.space, physical.layout)
-    return Design(fill, parameters[np.arange(len(fill)), fill] * (fill != VOID), rotation)
+    elif space.parametric or space.embeddings:
+        variables = _polished(settled, scheme, variables, memory)
+    physical, solution = settled.solve_finished(variables, memory)
+    return _design(settled.space, physical), physical, solution
 
 
 def parameters_of(space: Relaxation, layout: Layout) -> np.ndarray:
     """(e, N), in each material's own units."""
     ends = [(0, 0) if one.parameter is None else one.parameter[[0, -1]] for one in space.materials]
-    return np.column_stack(
-        [np.interp(t, (0, 1), e) for t, e in zip(layout.fraction, ends, strict=True)]
-    )
+    columns = [np.interp(t, (0, 1), end) for t, end in zip(layout.fraction, ends, strict=True)]
+    return np.column_stack(columns)
 
 
-def _lightened(
-    problem: Problem, space: Relaxation, variables: Variables, layout: Layout
-) -> tuple[Variables, Layout]:
+def _lightened(model: Model, variables: Variables, layout: Layout) -> tuple[Variables, Layout]:
     """If the regions alone are too heavy, as after very few iterations, the lightest parameters."""
+    problem, values = model.problem, variables.values.copy()
     if Rounding.of(problem, layout).masses[problem.fill >= 0].sum() <= problem.mass_limit:
         return variables, layout
-    tables = [problem.materials[m] for m in space.parametric]
-    lightest = [one._fraction(one.parameter)[one.density.argmin()] for one in tables]  # type: ignore[arg-type]
-    values = variables.values.copy()
-    values[len(problem.materials) :] = np.reshape(lightest, (-1, 1))
+    for row, m in enumerate(model.space.parametric, len(problem.materials)):
+        material = problem.materials[m]
+        values[row] = material._density_curve.x[material.density.argmin()]
     variables = replace(variables, values=values)
-    return variables, space.layout(variables, layout.penalty)
+    return variables, model.space.layout(variables, layout.penalty)
 
 
-def _missed(finished: Finished, layout: Layout, designed: np.ndarray) -> np.ndarray:
-    """The void cells that hold most of the stray energy, favouring those that were nearly solid."""
-    need = finished.energy * layout.filled**2 * (designed & (finished.space.fill == VOID))
+def _mended(
+    model: Model, rounding: Rounding, filled: np.ndarray, variables: Variables, memory: Memory
+) -> tuple[np.ndarray, Memory, bool]:
+    """The stiffest fill of a few roundings, its solution, and whether its load paths are whole.
+
+    Rounding can cut a thin bar or leave a load on void, which shows as energy in void cells:
+    those are moved up the ranks. It can also leave pieces that carry nothing, which move down.
+    """
+    problem, least = model.problem, np.inf
+    for _ in range(_REPAIRS):
+        fill = rounding.fill()
+        physical, solution = model.with_fill(fill).solve_finished(variables, memory)
+        energy = np.einsum("eij,eij->e", physical.stiffness, solution.moments)
+        whole = bool(energy[fill == VOID].sum() < _BROKEN * solution.compliance)
+        idle = _idle(problem, fill, energy) if whole else np.zeros(len(fill), bool)
+        if solution.compliance < least:
+            least, best = solution.compliance, (np.where(idle, VOID, fill), solution.memory, whole)
+        if not whole:
+            need = energy * filled**2 * (model.space.designed & (fill == VOID))
+            rounding = rounding.promoted(_greatest(need))
+        elif problem.volumes[idle].sum() > 1e-3 * problem.volumes[fill != VOID].sum():
+            rounding = rounding.demoted(idle)
+        else:
+            break
+    return best
+
+
+def _greatest(need: np.ndarray) -> np.ndarray:
+    """The fewest cells that hold most of the total."""
     descending = np.sort(need)[::-1]
     cut = descending[np.searchsorted(descending.cumsum(), 0.6 * descending.sum())]
     return (need > 0) & (need >= cut * (1 - 1e-6))
 
 
-def _idle(problem: Problem, finished: Finished) -> np.ndarray:
+def _idle(problem: Problem, fill: np.ndarray, energy: np.ndarray) -> np.ndarray:
     """Designed cells in pieces that carry nothing: islands, and flaps that hang by a node."""
-    solid = finished.space.fill != VOID
-    idle = np.zeros_like(solid)
-    if solid.any() and not finished.broken:
-        piece = problem.mesh.pieces(solid)
-        energy = np.bincount(piece, finished.energy[solid])
-        wanted = np.bincount(piece, problem.fill[solid] >= 0) > 0
-        idle[solid] = ((energy < 1e-9 * energy.sum()) & ~wanted)[piece]
-    return idle
+    solid = fill != VOID
+    piece = problem.mesh.pieces(solid)
+    working = np.bincount(piece, energy[solid]) > 1e-9 * energy.sum()
+    wanted = np.bincount(piece, problem.fill[solid] >= 0) > 0
+    solid[solid] = ~(working | wanted)[piece]
+    return solid
 
 
-def _polished(
-    problem: Problem, space: Relaxation, equilibrium: Equilibrium, scheme: Scheme, start: Finished
-) -> Variables:
+def _polished(model: Model, scheme: Scheme, variables: Variables, memory: Memory) -> Variables:
     """The best parameters and orientations that the usual update finds for a settled layout."""
-    variables = best = start.variables
-    least, memory, steps = start.solution.compliance, start.solution.memory, first_steps(variables)
+    limit, layout = model.problem.mass_limit, model.space.layout(variables, Penalty())
+    steps, best, least = first_steps(variables), variables, np.inf
     steps = replace(steps, reach=steps.reach / 4, turn=steps.turn / 4)
-    layout, target = space.layout(variables, Penalty()), problem.mass_limit * (1 - MASS_TOLERANCE)
     for _ in range(scheme.polish):
-        physical = space.physical(variables, layout)
-        solution = equilibrium.solve(physical.stiffness, memory)
-        if solution.compliance < least and layout.mass <= problem.mass_limit:
-            best, least = variables, solution.compliance
-        slopes, memory = space.sensitivities(variables, physical, solution.moments), solution.memory
+        compliance, slopes, memory = model.evaluate(variables, layout, memory)
+        if compliance < least and layout.mass <= limit * (1 + 1e-12):
+            best, least = variables, compliance
         variables, steps, layout = update(
-            space, scheme, variables, steps, slopes, layout.mass, target, Penalty()
-        )
+            model.space, scheme, variables, steps, slopes, layout.mass,
+            limit * (1 - MASS_TOLERANCE), Penalty(),
+        )  # fmt: skip
     return best
+
+
+def _design(space: Relaxation, physical: Physical) -> Design:
+    fill, dim = space.fill, space.materials[0].dim
+    rotation = np.tile(np.eye(dim), (len(fill), 1, 1))
+    for m, material in enumerate(space.materials):
+        turned = physical.rotations[m][fill == m] if m in physical.rotations else material._rotation
+        if dim == 2 and m in physical.rotations and material.period == 180:
+            turned = turned * np.where(turned[:, 1:, :1] < 0, -1, 1)
+        rotation[fill == m] = turned
+    parameters = parameters_of(space, physical.layout)
+    return Design(fill, np.where(fill == VOID, 0, parameters[np.arange(len(fill)), fill]), rotation)

@@ -140,7 +140,7 @@ def _checked_stiffness(stiffness: ArrayLike, samples: tuple[int, ...]) -> np.nda
     if matrices.shape not in ((*samples, 3, 3), (*samples, 6, 6)):
         each = " for each value of the parameter" if samples else ""
         raise InputError(
-            f"stiffness has the shape {matrices.shape}: give a 3 × 3 (2D) or 6 × 6 (3D) matrix{each}"
+            f"stiffness has the shape {matrices.shape}: give a 3 × 3 or 6 × 6 matrix{each}"
         )
     for matrix in matrices.reshape(-1, *matrices.shape[-2:]):
         if np.abs(matrix - matrix.T).max() > 1e-6 * np.abs(matrix).max():

@@ -102,12 +102,11 @@ class Mesh:
         if inverted.any():
             for rows, nodes in by_count(self.cells):
                 mirrored = KINDS[self.dim, nodes.shape[1]].mirrored
-                self.cells[rows[inverted[rows]], : len(mirrored)] = nodes[inverted[rows]][
-                    :, mirrored
-                ]
+                turn = inverted[rows]
+                self.cells[rows[turn], : len(mirrored)] = nodes[turn][:, mirrored]
             del self.__dict__["_shapes"]
         flat = self.volumes <= 1e-12 * np.median(self.volumes)
-        bad = np.flatnonzero(flat | (self._shapes.weights < 0).any(axis=1)[self._shapes.index])
+        bad = np.flatnonzero(flat | (self._shapes.weights.min(axis=1) < 0)[self._shapes.index])
         if bad.size:
             raise InputError(
                 f"{bad.size} cells are flat or folded over, the first at "

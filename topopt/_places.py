@@ -59,7 +59,7 @@ def held(support: Support, mesh: Mesh) -> np.ndarray:
     if not isinstance(fix, Sequence) or not fix or any(axis not in axes for axis in fix):
         raise InputError(f"fix = {fix!r}: give a list of axes out of {axes}")
     fixed = np.zeros(mesh.points.shape, bool)
-    fixed[np.ix_(_select(support, mesh).nodes, [axes.index(axis) for axis in fix])] = True
+    fixed[_select(support, mesh).nodes] = [axis in fix for axis in axes]
     return fixed
 
 

@@ -43,7 +43,7 @@ def _check_cluster(mesh: Mesh, fixed: np.ndarray, pieces: list[np.ndarray], alon
     equations = [np.zeros((1, len(pieces), modes))]
     for piece, nodes in enumerate(pieces):
         held = nodes[fixed[nodes].any(axis=1)]
-        rows = np.linalg.qr(rigid_motions((mesh.points[held] - centre) / scale)[fixed[held]], "r")
+        rows = _reduced(rigid_motions((mesh.points[held] - centre) / scale)[fixed[held]])
         equations.append(np.eye(len(pieces))[piece][:, None] * rows[:, None])
         for node in nodes[owner[nodes] >= 0]:
             signs = np.zeros(len(pieces))
@@ -51,7 +51,7 @@ def _check_cluster(mesh: Mesh, fixed: np.ndarray, pieces: list[np.ndarray], alon
             motion = rigid_motions((mesh.points[[node]] - centre) / scale)[0]
             equations.append(signs[:, None] * motion[:, None])
         owner[nodes] = piece
-    system = np.linalg.qr(np.concatenate(equations).reshape(-1, len(pieces) * modes), "r")
+    system = _reduced(np.concatenate(equations).reshape(-1, len(pieces) * modes))
     free = null_space(system, rcond=1e-7).reshape(len(pieces), modes, -1)
     if not free.size:
         return
@@ -68,6 +68,11 @@ def _check_cluster(mesh: Mesh, fixed: np.ndarray, pieces: list[np.ndarray], alon
         f"a loose piece of the mesh, around {where}, is free to {motions}: support it, remove "
         "it, or merge its nodes with those of the rest"
     )
+
+
+def _reduced(equations: np.ndarray) -> np.ndarray:
+    """No more equations than unknowns, with the same solutions."""
+    return np.linalg.qr(equations).R
 
 
 def _words(free: np.ndarray, dim: int, centre: np.ndarray, scale: float) -> list[str]:

@@ -48,7 +48,7 @@ class Rounding:
         return replace(self, rank=self.rank - 2 * cells)
 
     def despeckled(self, smooth: Filter) -> "Rounding":
-        """Without holes, or patches of one material in another, smaller than the filter resolves."""
+        """Without holes, or patches of one material in another, smaller than the filter."""
         problem, fill = self.problem, self.fill()
         mesh, small = problem.mesh, np.zeros(len(fill), bool)
         for kind in np.unique(fill):

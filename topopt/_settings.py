@@ -1,11 +1,14 @@
 """What a user may set, and the two methods as values of one scheme."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 
 import numpy as np
 
 from ._errors import InputError, positive, unknown
+
+_METHODS = ("default", "paper")
+_WINDOW = 5  # iterations over which the compliance must settle
 
 
 @dataclass(frozen=True)
@@ -29,8 +32,8 @@ class Settings:
     move: float | None = None
 
     def __post_init__(self) -> None:
-        if self.method not in list(SCHEMES):
-            raise unknown("method", self.method, SCHEMES)
+        if self.method not in _METHODS:
+            raise unknown("method", self.method, _METHODS)
         if positive("iterations", self.iterations) and not isinstance(self.iterations, Integral):
             raise InputError(f"iterations = {self.iterations}: give a whole number")
         positive("tolerance", self.tolerance, or_zero=True)
@@ -72,12 +75,31 @@ class Scheme:
     shift: float
     adaptive: bool
     polish: int
-    penalty: float = 3.0
+    settings: Settings = field(default_factory=Settings)
 
     @property
     def settled(self) -> int:
         """The iteration at which continuation is over."""
         return int(np.ceil(self.stages[-1][0]))
+
+    @property
+    def last_convex(self) -> int:
+        """The last iteration without a penalty, whose displacement gives the best bound; or 0."""
+        when, void, *_ = self.stages[0]
+        return min(int(when), self.settings.iterations - 1) if void == 0 else 0
+
+    def realigns(self, iteration: int) -> bool:
+        """Now and then, while the layout is still forming."""
+        return self.adaptive and iteration % 20 == 2 and iteration < max(0.7 * self.settled, 3)
+
+    def converged(self, compliances: np.ndarray) -> bool:
+        recent = compliances[self.settled :][-_WINDOW:]
+        return len(recent) == _WINDOW and bool(
+            np.ptp(recent) < self.settings.tolerance * recent[-1]
+        )
+
+    def over(self, compliances: np.ndarray) -> bool:
+        return len(compliances) >= self.settings.iterations or self.converged(compliances)
 
     def at(self, iteration: int) -> "Scheme":
         """After continuation, adaptive moves dwindle, which lets borders come to rest."""
@@ -87,7 +109,11 @@ class Scheme:
     def penalty_at(self, iteration: int) -> Penalty:
         when, *columns = np.transpose(self.stages)
         void, mixing, sharpness = (float(np.interp(iteration, when, column)) for column in columns)
-        return Penalty(1 + void * (self.penalty - 1), 1 + mixing * (self.penalty - 1), sharpness)
+        return Penalty(
+            1 + void * (self.settings.penalty - 1),
+            1 + mixing * (self.settings.penalty - 1),
+            sharpness,
+        )
 
 
 SCHEMES = {
@@ -96,7 +122,7 @@ SCHEMES = {
         move=0.2,
         shift=1.0,
         adaptive=True,
-        polish=25,
+        polish=20,
     ),
     # Its δ = 0.001 is on classes of σ that are 0.4 wide.
     "paper": Scheme(
@@ -120,5 +146,5 @@ def scheme_for(settings: Settings, filtered: bool) -> Scheme:
         scheme,
         stages=tuple(map(tuple, stages)),
         move=settings.move or scheme.move,
-        penalty=settings.penalty,
+        settings=settings,
     )

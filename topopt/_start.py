@@ -4,18 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from ._model import Model
 from ._orientation import aligned, principal_axes
-from ._problem import LEAST_DENSITY, VOID, Problem
-from ._relaxation import VOID_STIFFNESS, Physical, Relaxation
+from ._problem import LEAST_DENSITY, VOID
+from ._relaxation import VOID_STIFFNESS, Layout
 from ._settings import Penalty
-from ._solvers.equilibrium import Equilibrium
+from ._solvers.equilibrium import Memory
 from ._state import History, State, Variables
 from ._tensors import ENGINEERING, bond
 from ._update import first_steps
 
 
-def start(problem: Problem, space: Relaxation, equilibrium: Equilibrium) -> State:
+def start(model: Model) -> State:
     """Uniform densities that use the mass limit, and axes along an isotropic solid's strains."""
+    problem, space, equilibrium = model.problem, model.space, model.equilibrium
     cells, count, dim = len(problem.volumes), len(problem.materials), problem.mesh.dim
     rotation = np.empty((0, cells, dim, dim))
     probes = np.empty((0, *equilibrium.forces.shape))
@@ -37,16 +39,17 @@ def start(problem: Problem, space: Relaxation, equilibrium: Equilibrium) -> Stat
     return State(history, variables, first_steps(variables), equilibrium.blank(), probes)
 
 
-def realign(
-    space: Relaxation, variables: Variables, physical: Physical, moments: np.ndarray
-) -> Variables:
+def realign(model: Model, variables: Variables, layout: Layout, memory: Memory) -> Variables:
     """Turn a material to the principal stresses wherever it would carry them much better.
 
     Descent alone leaves a fibre that lies across its load where it is, because at first any turn
     only brings in the weak shear modulus.
     """
+    space = model.space
     if not space.embeddings:
         return variables
+    physical = space.physical(variables, layout)
+    moments, _ = model.equilibrium.assembler.strains(memory.solutions[0], memory.kept)
     stresses = physical.stiffness @ moments @ physical.stiffness
     doubling = ENGINEERING[variables.rotation.shape[-1]]
     axes = principal_axes(stresses * np.outer(doubling, doubling))
@@ -58,5 +61,5 @@ def realign(
             np.einsum("eij,eij->e", back @ stresses, compliance @ back)
             for back in (bond(r.swapaxes(1, 2)) for r in (physical.rotations[m], candidate))
         )
-        raw[then < 0.7 * now] = candidate[then < 0.7 * now]
+        np.copyto(raw, candidate, where=(then < 0.7 * now)[:, None, None])
     return replace(variables, rotation=rotation)

@@ -83,7 +83,7 @@ class State:
 
 
 def _flatten(record: Any, prefix: str) -> dict[str, np.ndarray]:
-    arrays = {}
+    arrays: dict[str, np.ndarray] = {}
     for field in fields(record):
         value, name = getattr(record, field.name), prefix + field.name.lstrip("_")
         arrays |= _flatten(value, name + "/") if is_dataclass(value) else {name: np.asarray(value)}

@@ -36,7 +36,7 @@ def orthotropic(
         raise unknown("dim", dim, PAIRS)
     if plane not in ("strain", "stress"):
         raise unknown("plane", plane, ("strain", "stress"))
-    given = f"young = {young}, poisson = {poisson}, shear = {shear}"
+    given = f"young = {young!r}, poisson = {poisson!r}, shear = {shear!r}"
     e, nu, g = (
         numbers(name, value).ravel()
         for name, value in (("young", young), ("poisson", poisson), ("shear", shear))

@@ -50,7 +50,7 @@ def _without_pinches(points: np.ndarray, triangles: np.ndarray) -> np.ndarray:
     keys = np.sort(edges, axis=1).astype(np.int64) @ (len(points), 1)
     _, which, count = np.unique(keys, return_inverse=True, return_counts=True)
     pinches = defaultdict(list)
-    for edge in np.flatnonzero(count[which] > 2):
+    for edge in np.flatnonzero(count[which] > 2).tolist():
         pinches[keys[edge]].append(edge)
 
     corners = points[triangles]

@@ -65,13 +65,14 @@ def _legend(figure: Figure, stored: Stored) -> None:
 
 def _cells_to_enlarge(stored: Stored) -> list[int]:
     """For each class, a cell of low σ and one of high σ, well inside it and apart."""
-    centres, design, chosen = stored.mesh.centres, stored.design, []
+    centres, design = stored.mesh.centres, stored.design
+    chosen: list[int] = []
     for m in np.flatnonzero(patterned(stored)):
         cells = np.flatnonzero(design.material == m)
         if cells.size:
-            sigma, others = design.parameter[cells], list(np.flatnonzero(design.material != m))
+            sigma, others = design.parameter[cells], np.flatnonzero(design.material != m).tolist()
             for band in (sigma <= np.quantile(sigma, 0.15), sigma >= np.quantile(sigma, 0.85)):
-                room = KDTree(centres[[*others, *chosen] or [0]]).query(centres[cells[band]])[0]
+                room = KDTree(centres[others + chosen or [0]]).query(centres[cells[band]])[0]
                 chosen.append(int(cells[band][room.argmax()]))
             if np.ptp(design.parameter[chosen[-2:]]) < 0.01:
                 chosen.pop()
@@ -141,7 +142,7 @@ def _direction(stored: Stored, cells: np.ndarray) -> Figure:
     colours = np.abs(stored.design.rotation[np.arange(len(axis)), :, axis]).clip(0, 1)
     figure = page_for(stored)
     draw_part(figure.add_subplot(), stored, np.where(cells[:, None], colours, to_rgb(GREY)))
-    key = [Patch(color=colour) for colour in np.eye(3)]
+    key = [Patch(color=colour) for colour in ("red", "lime", "blue")]
     title = "axis of fibres and cylinders; normal of lamellae"
     figure.legend(
         key, ["along x", "along y", "along z"], title=title, loc="outside upper center", ncols=3

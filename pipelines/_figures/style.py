@@ -3,7 +3,7 @@
 import io
 from collections.abc import Callable
 from functools import wraps
-from typing import ParamSpec
+from typing import Any, ParamSpec
 
 import matplotlib
 import numpy as np
@@ -22,7 +22,7 @@ _PALETTE = (
     "#2f6db3", "#e8892b", "#3f9e58", "#cf4446", "#8e6bb8", "#8c5a48", "#dc7fbd", "#25b0bf",
     "#b5b52c", "#5a5a5a",
 )  # fmt: skip
-_SETTINGS = {
+_SETTINGS: Any = {
     "text.parse_math": False,  # users' names are text, dollar signs and all
     "font.size": 10,
     "axes.spines.top": False,

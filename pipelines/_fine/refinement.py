@@ -47,7 +47,8 @@ class Refined:
 def refine(mesh: topopt.Mesh, chosen: np.ndarray, cuts: int) -> Refined:
     """The `chosen` cells alone."""
     counts = (mesh.cells >= 0).sum(axis=1)
-    nodes, shares, cells, parents = [], [], [], []
+    nodes: list[np.ndarray] = []
+    shares, cells, parents = [], [], []
     for count in np.unique(counts[chosen]):
         parent = np.flatnonzero(chosen & (counts == count))
         share, local = _subdivision(count, cuts)

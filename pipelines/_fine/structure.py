@@ -101,7 +101,7 @@ class Structure:
         return values
 
     def _conserve_mass(self) -> None:
-        """A bar's edges cut stripes in mid-period. Widen one phase everywhere, to make up for it."""
+        """A bar's edges cut stripes in mid-period. Widen one phase everywhere, to make up."""
         stored = self.stored
         chosen = stored.cells_where(patterned(stored))
         if not chosen.any():

@@ -80,7 +80,7 @@ class Wave:
 
 
 def _least_misfit(matrix: BlockMatrix, points: np.ndarray, wavelength: float) -> np.ndarray:
-    """Inverse iteration. The shift sets how far a point's phase is felt; `wavelength` is in steps."""
+    """Inverse iteration. The shift sets how far a phase is felt; `wavelength` is in steps."""
     factor, diagonal = Cholesky(matrix, points), matrix.blocks[matrix.on_diagonal]
     psi = np.exp(2j * np.pi * np.random.default_rng(0).random(len(points)))
     for reach in _REACHES:

@@ -26,7 +26,7 @@ class Assembler:
         )
         self._slots = _find_slots(mesh.cells, self.matrix.starts, self.matrix.columns)
         free, rows, columns = ~fixed, self.matrix.rows, self.matrix.columns
-        held = fixed.any(axis=1)
+        held = fixed.max(axis=1)
         self._held_blocks = touched = np.flatnonzero(held[rows] | held[columns])
         self._held_masks = free[rows[touched], :, None] & free[columns[touched], None, :]
 

@@ -1,6 +1,6 @@
 """Sparse Cholesky factors: CHOLMOD from cvxopt, or SuperLU where cvxopt is missing."""
 
-from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -31,7 +31,8 @@ class Cholesky:
         self.build_cost = 6 if dim == 2 else 20
         self._order = (dissect(matrix, points)[:, None] * dim + np.arange(dim)).ravel()
         self._active = np.empty(0, bool)
-        self._solve: Callable[[np.ndarray], np.ndarray]
+        self._lower: Any = None
+        self._factors: Any = None  # CHOLMOD's analysis and factor, or SuperLU's factor
 
     def build(self, matrix: BlockMatrix) -> None:
         active = matrix.diagonal() > 0
@@ -49,16 +50,15 @@ class Cholesky:
 
     def apply(self, residual: np.ndarray) -> np.ndarray:
         out = np.zeros_like(residual)
-        out[self._unknowns] = self._solve(residual[self._unknowns])
+        out[self._unknowns] = self._substitute(residual[self._unknowns])
         return out
 
     def _analyse(self, matrix: BlockMatrix, active: np.ndarray) -> None:
         """Find where the lower triangle's entries lie among the blocks."""
         self._active, self._unknowns = active, np.flatnonzero(active)
         size = len(self._unknowns)
-        places = np.arange(matrix.blocks.size).reshape(matrix.blocks.shape)
-        places = sparse.bsr_array((places, matrix.columns, matrix.starts), (len(active),) * 2)
-        upper = sparse.triu(places.tocsr()[self._unknowns][:, self._unknowns], format="csr")
+        self._factors = self._lower = None  # free the old factor first
+        upper = _upper_places(matrix, active)
         self._entries, self._diagonal = upper.data, upper.indptr[:-1]
         if cvxopt is None:
             self._lower = upper.T
@@ -70,23 +70,35 @@ class Cholesky:
         )
         order = (active.cumsum() - 1)[self._order[active[self._order]]]
         # CHOLMOD takes the better of this order and its own minimum degree.
-        self._symbolic = cholmod.symbolic(self._lower, p=cvxopt.matrix(order))
+        self._factors = cholmod.symbolic(self._lower, p=cvxopt.matrix(order))
 
     def _factor(self, values: np.ndarray) -> None:
         if cvxopt is None:
             lower = sparse.csc_array((values, self._lower.indices, self._lower.indptr))
             whole = (lower + sparse.tril(lower, -1).T).tocsc()
             options = {"SymmetricMode": True}
-            self._solve = splu(whole, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).solve
+            self._factors = splu(whole, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
             return
         self._lower.V = cvxopt.matrix(values)
-        cholmod.numeric(self._lower, self._symbolic)
-        self._solve = self._substitute
+        cholmod.numeric(self._lower, self._factors)
 
     def _substitute(self, right: np.ndarray) -> np.ndarray:
+        if cvxopt is None:
+            return self._factors.solve(right)
         column = cvxopt.matrix(right)
-        cholmod.solve(self._symbolic, column)
+        cholmod.solve(self._factors, column)
         return np.asarray(column)[:, 0]
+
+
+def _upper_places(matrix: BlockMatrix, active: np.ndarray) -> sparse.csr_array:
+    """The upper triangle of the active unknowns, whose values index the flattened blocks."""
+    dim, rows = len(matrix.axes), matrix.rows
+    wanted = active.reshape(-1, dim).max(axis=1)
+    chosen = np.flatnonzero((rows <= matrix.columns) & wanted[rows] & wanted[matrix.columns])
+    starts = np.searchsorted(chosen, matrix.starts).astype(np.int32)
+    places = dim * dim * chosen[:, None, None] + np.arange(dim * dim).reshape(dim, dim)
+    blocks = sparse.bsr_array((places, matrix.columns[chosen], starts), (len(active),) * 2)
+    return sparse.triu(blocks.tocsr()[active][:, active], format="csr")
 
 
 def dissect(matrix: BlockMatrix, points: np.ndarray) -> np.ndarray:
