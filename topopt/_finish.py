@@ -21,15 +21,12 @@ _BROKEN = 1e-3  # the share of the energy in void above which a load path is bro
 
 
 def finish(
-    model: Model, scheme: Scheme, variables: Variables, layout: Layout, memory: Memory
+    model: Model, scheme: Scheme, variables: Variables, memory: Memory
 ) -> tuple[Design, Physical, Solution]:
     """Round, mend what rounding broke, polish, and solve to full accuracy."""
-    problem, space = model.problem, model.space
-    variables, layout = _lightened(model, variables, layout)
-    rounding = Rounding.of(problem, layout)
-    if scheme.polish:
-        rounding = rounding.despeckled(space.filter)
-    fill, memory, whole = _mended(model, rounding, layout.filled, variables, memory)
+    space = model.space
+    variables = _lightened(model, variables)
+    fill, memory, whole = _rounded(model, scheme, variables, memory)
     settled = model.with_fill(fill)
     if not whole:
         warnings.warn(
@@ -51,27 +48,30 @@ def parameters_of(space: Relaxation, layout: Layout) -> np.ndarray:
     return np.column_stack(columns)
 
 
-def _lightened(model: Model, variables: Variables, layout: Layout) -> tuple[Variables, Layout]:
+def _lightened(model: Model, variables: Variables) -> Variables:
     """If the regions alone are too heavy, as after very few iterations, the lightest parameters."""
     problem, values = model.problem, variables.values.copy()
+    layout = model.space.layout(variables, Penalty())
     if Rounding.of(problem, layout).masses[problem.fill >= 0].sum() <= problem.mass_limit:
-        return variables, layout
+        return variables
     for row, m in enumerate(model.space.parametric, len(problem.materials)):
         material = problem.materials[m]
         values[row] = material._density_curve.x[material.density.argmin()]
-    variables = replace(variables, values=values)
-    return variables, model.space.layout(variables, layout.penalty)
+    return replace(variables, values=values)
 
 
-def _mended(
-    model: Model, rounding: Rounding, filled: np.ndarray, variables: Variables, memory: Memory
+def _rounded(
+    model: Model, scheme: Scheme, variables: Variables, memory: Memory
 ) -> tuple[np.ndarray, Memory, bool]:
     """The stiffest fill of a few roundings, its solution, and whether its load paths are whole.
 
     Rounding can cut a thin bar or leave a load on void, which shows as energy in void cells:
     those are moved up the ranks. It can also leave pieces that carry nothing, which move down.
     """
-    problem, least = model.problem, np.inf
+    problem, layout, least = model.problem, model.space.layout(variables, Penalty()), np.inf
+    rounding = Rounding.of(problem, layout)
+    if scheme.polish:
+        rounding = rounding.despeckled(model.space.filter)
     for _ in range(_REPAIRS):
         fill = rounding.fill()
         physical, solution = model.with_fill(fill).solve_finished(variables, memory)
@@ -81,7 +81,7 @@ def _mended(
         if solution.compliance < least:
             least, best = solution.compliance, (np.where(idle, VOID, fill), solution.memory, whole)
         if not whole:
-            need = energy * filled**2 * (model.space.designed & (fill == VOID))
+            need = energy * layout.filled**2 * (model.space.designed & (fill == VOID))
             rounding = rounding.promoted(_greatest(need))
         elif problem.volumes[idle].sum() > 1e-3 * problem.volumes[fill != VOID].sum():
             rounding = rounding.demoted(idle)
@@ -120,6 +120,7 @@ def _polished(model: Model, scheme: Scheme, variables: Variables, memory: Memory
             model.space, scheme, variables, steps, slopes, layout.mass,
             limit * (1 - MASS_TOLERANCE), Penalty(),
         )  # fmt: skip
+        del slopes  # before the next are made
     return best
 
 

@@ -68,8 +68,9 @@ def _iterations(model: Model, scheme: Scheme, state: State, began: float) -> Ite
 
 
 def _result(model: Model, scheme: Scheme, state: State, began: float) -> Result:
-    layout = model.space.layout(state._variables, scheme.penalty_at(state.iteration - 1))
-    design, physical, solution = finish(model, scheme, state._variables, layout, state._memory)
+    penalty = scheme.penalty_at(state.iteration - 1)
+    design, physical, solution = finish(model, scheme, state._variables, state._memory)
+    layout = model.space.layout(state._variables, penalty)
     analysis = analysis_of(solution, physical.stiffness, model.problem.volumes)
     return Result(
         problem=model.problem,

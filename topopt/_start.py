@@ -14,6 +14,8 @@ from ._state import History, State, Variables
 from ._tensors import ENGINEERING, bond
 from ._update import first_steps
 
+_CELLS_A_BATCH = 16384
+
 
 def start(model: Model) -> State:
     """Uniform densities that use the mass limit, and axes along an isotropic solid's strains."""
@@ -50,16 +52,24 @@ def realign(model: Model, variables: Variables, layout: Layout, memory: Memory) 
         return variables
     physical = space.physical(variables, layout)
     moments, _ = model.equilibrium.assembler.strains(memory.solutions[0], memory.kept)
-    stresses = physical.stiffness @ moments @ physical.stiffness
-    doubling = ENGINEERING[variables.rotation.shape[-1]]
-    axes = principal_axes(stresses * np.outer(doubling, doubling))
     rotation = variables.rotation.copy()
-    for raw, m in zip(rotation, space.embeddings, strict=True):
-        compliance = np.linalg.inv(space.curves[m](0.5))
-        candidate = aligned(space.materials[m], axes)
-        now, then = (
-            np.einsum("eij,eij->e", back @ stresses, compliance @ back)
-            for back in (bond(r.swapaxes(1, 2)) for r in (physical.rotations[m], candidate))
-        )
-        np.copyto(raw, candidate, where=(then < 0.7 * now)[:, None, None])
+    doubling = ENGINEERING[rotation.shape[-1]]
+    for first in range(0, len(moments), _CELLS_A_BATCH):
+        cells = slice(first, first + _CELLS_A_BATCH)
+        stresses = physical.stiffness[cells] @ moments[cells] @ physical.stiffness[cells]
+        axes = principal_axes(stresses * np.outer(doubling, doubling))
+        for raw, m in zip(rotation[:, cells], space.embeddings, strict=True):
+            candidate = aligned(space.materials[m], axes)
+            now, then = (
+                _complementary_energy(stresses, space.curves[m](0.5), orientation)
+                for orientation in (physical.rotations[m][cells], candidate)
+            )
+            np.copyto(raw, candidate, where=(then < 0.7 * now)[:, None, None])
     return replace(variables, rotation=rotation)
+
+
+def _complementary_energy(
+    stresses: np.ndarray, stiffness: np.ndarray, rotation: np.ndarray
+) -> np.ndarray:
+    back = bond(rotation.swapaxes(1, 2))
+    return np.einsum("eij,eij->e", back @ stresses, np.linalg.inv(stiffness) @ back)
