@@ -68,6 +68,7 @@ class Scheme:
     adaptive:  each variable has its own move limit or angle step, cut when it turns back.
     polish:    iterations on the parameters and angles of the finished layout, which is first
                cleared of specks.
+    turn:      limit on the change of an orientation, in radians.
     """
 
     stages: tuple[tuple[float, float, float, float], ...]
@@ -75,6 +76,7 @@ class Scheme:
     shift: float
     adaptive: bool
     polish: int
+    turn: float = 0.3
     settings: Settings = field(default_factory=Settings)
 
     @property
@@ -104,7 +106,9 @@ class Scheme:
     def at(self, iteration: int) -> "Scheme":
         """After continuation, adaptive moves dwindle, which lets borders come to rest."""
         late = max(0, iteration - self.settled) if self.adaptive else 0
-        return replace(self, move=self.move * max(0.85**late, 1e-3))
+        return replace(
+            self, move=self.move * max(0.85**late, 1e-3), turn=self.turn * max(0.85**late, 1e-2)
+        )
 
     def penalty_at(self, iteration: int) -> Penalty:
         when, *columns = np.transpose(self.stages)

@@ -14,7 +14,7 @@ from ._state import Steps, Variables
 
 MASS_TOLERANCE = 2e-4
 _PARAMETER_MOVE = 0.125  # of the range: the paper's 0.05 on a class of σ that is 0.4 wide
-_FIRST_TURN, _LARGEST_TURN = 0.1, 0.3
+_FIRST_TURN = 0.1
 _GROW, _SHRINK, _LEAST_SHARE = 1.2, 0.6, 1e-3
 
 
@@ -35,7 +35,7 @@ def update(
     penalty: Penalty,
 ) -> tuple[Variables, Steps, Layout]:
     """The next variables, within `mass_limit` under the next `penalty`, and their layout."""
-    variables, steps = _turn(variables, steps, slopes.torque, space.volumes, scheme.adaptive)
+    variables, steps = _turn(variables, steps, slopes.torque, space.volumes, scheme)
     count, rows = len(space.materials), np.arange(len(variables.values))[:, None]
     shift = np.where(rows < count, 0, scheme.shift)
     values = variables.values + shift
@@ -68,7 +68,7 @@ def update(
 
 
 def _turn(
-    variables: Variables, steps: Steps, torque: np.ndarray, volumes: np.ndarray, adaptive: bool
+    variables: Variables, steps: Steps, torque: np.ndarray, volumes: np.ndarray, scheme: Scheme
 ) -> tuple[Variables, Steps]:
     """Steepest descent, with the line search spread over the iterations.
 
@@ -81,12 +81,12 @@ def _turn(
     size = np.sqrt(np.einsum("fae,fae->fe", density, density))
     typical = np.sqrt(size**2 @ volumes / volumes.sum())[:, None] + 1e-300
     agreement = np.einsum("fae,fae->fe", torque, steps.heading)
-    if adaptive:
+    if scheme.adaptive:
         scale = size + 1e-6 * typical  # rounding noise turns nothing
     else:
         scale, agreement = np.maximum(size, typical), agreement.sum(axis=1, keepdims=True)
     heading = density / scale[:, None]
-    turn = np.clip(steps.turn * np.where(agreement < 0, 0.5, _GROW), 1e-4, _LARGEST_TURN)
+    turn = np.clip(steps.turn * np.where(agreement < 0, 0.5, _GROW), 1e-4, scheme.turn)
     rotation = turned(variables.rotation, turn[:, None] * heading)
     return replace(variables, rotation=rotation), replace(steps, turn=turn, heading=heading)
 
