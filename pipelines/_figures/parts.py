@@ -115,4 +115,6 @@ def _domain_edges(stored: Stored) -> np.ndarray:
 
 
 def _few(items: np.ndarray) -> np.ndarray:
-    return items[np.linspace(0, len(items) - 1, min(len(items), _MOST_MARKS)).astype(int)]
+    """Steps of the golden ratio spread evenly, and beat with no grid."""
+    shares = np.arange(_MOST_MARKS) * 0.618034 % 1
+    return items if len(items) <= _MOST_MARKS else items[(shares * len(items)).astype(int)]
