@@ -50,6 +50,8 @@ def equilibrate(pattern: str, sigma: float, gamma: float = 20.0, refinement: flo
     check_gamma(gamma)
     if not -1 < sigma < 1:
         raise InputError(f"sigma = {sigma}: give a mean composition between -1 and 1")
+    if not 0 < refinement < np.inf:
+        raise InputError(f"refinement = {refinement}: give a positive factor")
     where = f"{geometry.class_name(sigma)} at σ = {sigma:.6g}, γ = {gamma:g}"
 
     # The stripes' period is known for weak and for strong segregation.

@@ -1,6 +1,7 @@
 """What a database is made from."""
 
 from dataclasses import dataclass, field
+from numbers import Integral
 
 import numpy as np
 
@@ -37,8 +38,10 @@ class Recipe:
             raise InputError(f"dim = {self.dim}: choose 2 or 3")
         if self.dim == 3 and self.plane == "stress":
             raise InputError('plane = "stress" has no meaning with dim = 3: leave it out')
-        if self.samples < 2:
-            raise InputError(f"samples = {self.samples}: a class needs at least its 2 ends")
+        if not isinstance(self.samples, Integral) or self.samples < 2:
+            raise InputError(f"samples = {self.samples}: give a whole number, 2 or more")
+        if isinstance(self.thresholds, str):
+            raise InputError("thresholds: give numbers, such as those from find_thresholds")
         limits = tuple(map(float, self.thresholds)) or _THRESHOLDS[self.dim]
         names = [pattern.name for pattern in PATTERNS[self.dim]]
         rising = limits[0] > 0 and np.all(np.diff(limits) >= 0) and limits[-1] < 1

@@ -7,15 +7,19 @@ import numpy as np
 from ._cell import check_gamma, equilibrate, uniform_energy
 from ._errors import InputError, PatternError
 from ._patterns import PATTERNS
+from ._phases import Phases
 
 _SCAN = 0.05
 _PRECISION = 2e-4
 
 
-def find_thresholds(gamma: float = 20.0, dim: int = 2) -> tuple[float, ...]:
+def find_thresholds(
+    gamma: float = 20.0, dim: int = 2, phases: Phases | None = None
+) -> tuple[float, ...]:
     """The largest |σ| at which each pattern has the lowest energy, for `Recipe.thresholds`.
 
     A pattern that is never the lowest, as the gyroid at γ = 20, gets an empty range.
+    Given `phases`, a range also ends before φ overshoots ±1 so far that they lose their stiffness.
     """
     check_gamma(gamma)
     if dim not in PATTERNS:
@@ -27,9 +31,10 @@ def find_thresholds(gamma: float = 20.0, dim: int = 2) -> tuple[float, ...]:
         if index == len(names):
             return uniform_energy(sigma)
         try:
-            return equilibrate(names[index], sigma, gamma).energy
+            cell = equilibrate(names[index], sigma, gamma)
         except PatternError:
             return np.inf
+        return cell.energy if phases is None or _stays_stiff(phases, cell.phi) else np.inf
 
     def holds(index: int, sigma: float) -> bool:
         """Whether neither of the next two patterns, nor the melt, is lower than this one."""
@@ -47,3 +52,9 @@ def find_thresholds(gamma: float = 20.0, dim: int = 2) -> tuple[float, ...]:
             low, high = (middle, high) if holds(index, middle) else (low, middle)
         borders.append(round(low, 5))
     return tuple(borders)
+
+
+def _stays_stiff(phases: Phases, phi: np.ndarray) -> bool:
+    """Whether the shear and bulk moduli keep half their pure values, with either sign of σ."""
+    lam, mu = phases.lame(np.outer([-1, 1], [1, np.abs(phi).max()]))
+    return all(np.all(modulus[:, 1] > modulus[:, 0] / 2) for modulus in (mu, 3 * lam + 2 * mu))

@@ -38,7 +38,8 @@ def build(options: Namespace) -> None:
     with executor_for(options) as executor:
         if automatic:
             notify("finding the borders between classes")
-            recipe = replace(recipe, thresholds=cho_homog.find_thresholds(recipe.gamma, recipe.dim))
+            found = cho_homog.find_thresholds(recipe.gamma, recipe.dim, recipe.phases)
+            recipe = replace(recipe, thresholds=found)
             notify("thresholds: " + " ".join(f"{limit:g}" for limit in recipe.thresholds))
         if earlier not in (None, recipe):
             raise InputError(
@@ -47,7 +48,8 @@ def build(options: Namespace) -> None:
         try:
             database = cho_homog.build_database(recipe, partial(_map_keeping, executor, cells))
         except cho_homog.PatternError as error:
-            raise Failure(f"{error}; try --thresholds auto, or milder values") from None
+            remedy = "give lower --thresholds" if automatic else "try --thresholds auto"
+            raise Failure(f"{error}; {remedy}") from None
     cho_homog.write_database(database, out)
     shutil.rmtree(cells, ignore_errors=True)
 

@@ -7,7 +7,7 @@ import h5py
 
 import topopt
 
-from ._command import explain, notify
+from ._command import explain, notify, within
 from ._files import hdf5_bytes, open_hdf5, write_files
 
 CHECKPOINT = "checkpoint.h5"
@@ -50,5 +50,5 @@ class Checkpoints:
 
 
 def read_checkpoint(path: Path) -> topopt.State:
-    with open_hdf5(path, "delete it to start afresh") as file:
+    with open_hdf5(path, "delete it to start afresh") as file, within(path):
         return topopt.State.from_arrays(file)

@@ -19,8 +19,8 @@ from ._problem.materials import Origin
 
 RESULT, SUMMARY = "result.h5", "summary.json"
 _NUMBERS = (
-    "compliance", "mass", "relaxed_compliance", "lower_bound", "iterations", "converged", "shares",
-    "seconds",
+    "compliance", "mass", "relaxed_compliance", "lower_bound", "iterations", "converged", "intact",
+    "shares", "seconds",
 )  # fmt: skip
 
 
@@ -60,8 +60,7 @@ class Stored:
 
     def require_loads_on_solid(self) -> None:
         """For whatever leaves the void out."""
-        loaded = np.flatnonzero((self.forces * ~self.fixed).any(axis=(0, 2)))
-        if not np.isin(loaded, self.mesh.cells[self.solid]).all():
+        if not self.summary["intact"]:
             raise InputError(
                 "some load rests on void in this design: allow more mass, or give the loaded "
                 "cells a material with a [[region]], and optimize again"

@@ -49,9 +49,9 @@ def run_in_folder(
 
             files = compute(job, plots, observe, state)
         save(folder, files)
-    except BaseException:
+    except BaseException as error:
         checkpoints.flush()
-        if (folder / CHECKPOINT).exists():
+        if (folder / CHECKPOINT).exists() and not isinstance(error, topopt.SolveError):
             notify("the work so far is saved: run the same command with --resume to go on")
         raise
     summary = json.loads(files[SUMMARY])

@@ -10,17 +10,17 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from ._command import Failure, InputError, exit_status, explain, notify, progress
+from ._command import Failure, InputError, exit_status, explain, notify, progress, within
 from ._executors import executor_for
 from ._files import csv_bytes, require_writable, write_files
 from ._problem.job import Job, load_job
-from ._problem.overrides import parse_value, split_values
+from ._problem.overrides import full_key, parse_value, split_values
 from ._results import RESULT, SUMMARY, read_result
 from ._running import claim, compute, holds, save
 
 _COLUMNS = (
     "compliance", "lower_bound", "mass", "mass_limit", "relaxed_compliance", "iterations",
-    "converged", "seconds",
+    "converged", "intact", "seconds",
 )  # fmt: skip
 
 
@@ -71,9 +71,10 @@ def _varied(assignments: list[str]) -> dict[str, list[str]]:
     varied = {}
     for assignment in assignments:
         key, _, text = (part.strip() for part in assignment.partition("="))
-        values = split_values(text)
-        if not all(values) or key in varied:
-            raise InputError(f"--vary {assignment}: write each key once, as in design.mass=5,6,7")
+        with within(f"--vary {assignment}"):
+            key, values = full_key(key), split_values(text)
+            if not all(values) or key in varied:
+                raise InputError("write each key once, as in design.mass=5,6,7")
         varied[key] = list(dict.fromkeys(values))
     return varied
 

@@ -22,10 +22,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _work(options: Namespace) -> None:
     from ._files import require_writable, write_files
+    from ._problem.schema import PATHS
     from ._results import SUMMARY, read_result
 
     stored, out = read_result(options.result), options.out
-    if out.exists() and (out.suffix in (".h5", ".toml", ".msh") or out.name == SUMMARY):
+    inputs = [
+        entry.get(key, "")
+        for entry in (stored.spec["domain"], *stored.spec["material"])
+        for key in PATHS
+    ]
+    protected = {SUMMARY, *(Path(name).name for name in inputs)}
+    if out.is_file() and (out.suffix in (".h5", ".toml") or out.name in protected):
         raise InputError(f"--out {out} would replace a result or an input: choose another name")
     require_writable(out.parent, out.name or ".")
     content = import_module(f"pipelines._exports.{options.to}").export(stored)

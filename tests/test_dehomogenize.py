@@ -58,10 +58,12 @@ def test_radial_stripes_fork_to_keep_their_spacing():
     signs = np.random.default_rng(0).choice([-1, 1], (len(x), 1))  # a normal has no sign
     vectors = signs * 2 * np.pi / 0.3 * np.column_stack([-y, x]) / np.hypot(x, y)[:, None]
     wave, turn = Wave(mesh, np.hypot(x, y) > 1, vectors), np.linspace(0, 2 * np.pi, 9000)
-    for radius in (1.6, 2.5, 3.4):
+    errors = []
+    for radius in np.arange(1.2, 4, 0.1):
         values = np.cos(wave.phase(4 + radius * np.column_stack([np.cos(turn), np.sin(turn)])))
-        assert np.sum(np.diff(values > 0)) / 2 == pytest.approx(2 * np.pi * radius / 0.3, rel=0.1)
-        assert np.quantile(np.abs(np.diff(values)), 0.999) < 0.15  # no seams
+        errors.append(np.sum(np.diff(values > 0)) / 2 / (2 * np.pi * radius / 0.3) - 1)
+        assert np.quantile(np.abs(np.diff(values)), 0.99) < 0.05  # no seams
+    assert np.sqrt(np.mean(np.square(errors))) < 0.05
 
 
 def test_fibre_paths_are_a_period_apart(optimize, command, summary, tmp_path):

@@ -149,6 +149,17 @@ def test_any_design_has_a_watertight_surface(kind, seed):
         assert sum(map(enclosed, outlines(mesh, stored.solid))) == pytest.approx(volume)
 
 
+def test_an_export_does_not_replace_the_problems_own_mesh(export, command, tmp_path):
+    export(PROBLEMS["mixed"], "csv", "a.csv")
+    assert command("export", "out", "--to", "vtu", "--out", "flat.vtu").status == 2
+    assert not meshio.read(tmp_path / "flat.vtu").cell_data
+
+
+def test_a_design_whose_load_rests_on_void_gets_no_deck(optimize, command):
+    assert "rests on void" in optimize(problem_file(load="body = [0, -1]"), "--set", "mass=2").err
+    assert command("export", "out", "--to", "calculix", "--out", "a.inp").status == 2
+
+
 def test_refusals(export, command):
     _, path = export(BOX, "stl", "design.stl")
     assert meshio.read(path).cells[0].type == "triangle"

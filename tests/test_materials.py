@@ -50,6 +50,8 @@ def test_three_samples_give_their_parabola():
     material = topopt.Material("m", np.multiply.outer(2 + at + at**2, PLY), 1 + at, parameter=at)
     assert material.stiffness_at(-0.1) == pytest.approx(1.91 * PLY)
     assert material.density_at(-0.1) == pytest.approx(0.9)
+    with pytest.raises(topopt.InputError, match="only known from"):
+        material.density_at(0.3)
 
 
 @given(st.integers(2, 7), st.integers(0, 999))
@@ -66,6 +68,8 @@ def test_interpolation_stays_positive_definite(samples, seed):
 
 def test_isotropy_is_recognized():
     assert [material.isotropic for material in copolymers()] == [True, False, True]
+    rubbery = [[1000.5, 999, 0], [999, 1000.5, 0], [0, 0, 2.5]]
+    assert not topopt.Material("rubbery", rubbery).isotropic
     assert not topopt.Material("fibre", FIBRE).isotropic
 
 

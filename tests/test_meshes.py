@@ -121,6 +121,19 @@ def test_gmsh(tmp_path, version, form):
         assert mesh.groups[group].cells.tolist() == [1, 2]
 
 
+def test_a_binary_file_full_of_zero_bytes_is_not_taken_for_utf_16(tmp_path):
+    mesh = read(tmp_path, "part.msh", gmsh("4.1", True).replace(NAMES, b""))
+    assert mesh.groups[2].cells.tolist() == [1, 2]
+
+
+def test_abaqus_short_cuts(tmp_path):
+    """Coordinates left out, a range over gaps in the numbers, and a triangle written as a quad."""
+    deck = "*NODE\n1,,\n2,1.\n5,1,1\n*ELEMENT,TYPE=CPE4\n1,1,2,5,5\n*NSET,NSET=A,GENERATE\n2,9"
+    mesh = read(tmp_path, "part.inp", deck)
+    assert mesh.cells.tolist() == [[0, 1, 2]]
+    assert points_of(mesh, "A") == [[1, 0], [1, 1]]
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "cp1252", "utf-16"])
 def test_abaqus(tmp_path, encoding):
     mesh = read(tmp_path, "part.INP", DECK.replace("\n", "\r\n").encode(encoding))

@@ -36,7 +36,7 @@ def test_top3d():
 
 
 def test_the_papers_continuation():
-    scheme = scheme_for(Settings("paper"), filtered=True)
+    scheme = scheme_for(Settings("paper"), cantilever(copolymers()))
     exponents = [scheme.penalty_at(k).void for k in range(70)]
     assert exponents == pytest.approx([1] * 30 + [*np.linspace(1, 3, 31)[1:]] + [3] * 10)
     assert all(scheme.penalty_at(k).mixing == exponents[k] for k in range(70))
@@ -115,6 +115,46 @@ def test_rounding_leaves_no_load_on_void(method):
     problem = Problem(mesh, [solid], [wall], loads, mass_fraction=0.4, filter_radius=0.2)
     result = topopt.optimize(problem, Settings(method))
     assert result.compliance < 2 * result.lower_bound
+
+
+def tip_loaded(materials, fraction, *loads, mesh=None):
+    mesh = mesh or topopt.grid((8, 4), (48, 24), "quad")
+    dim = mesh.dim
+    wall = Support(box=[[0, 0, 0][:dim], [0, 4, 1][:dim]])
+    tip = Load(box=[[8, 2, 0][:dim], [8, 2, 1][:dim]], force=(0, -1, 0)[:dim])
+    return Problem(
+        mesh, materials, [wall], loads or [tip], mass_fraction=fraction, filter_radius=0.35
+    )
+
+
+@pytest.mark.parametrize(("young", "density"), [(0.1, 0.1), (3.5, 1.2), (30, 1.5), (70, 2.7)])
+def test_offering_a_softer_material_does_no_harm(young, density):
+    steel = Material("steel", topopt.isotropic(210, 0.3), 7.8)
+    other = Material("other", topopt.isotropic(young, 0.3), density)
+    alone, both = (topopt.optimize(tip_loaded(m, 0.2)) for m in ([steel], [steel, other]))
+    assert both.compliance < 1.03 * alone.compliance
+
+
+def test_rounding_keeps_bars_that_are_thinner_than_the_filter():
+    loads = Load(at=(4, 0), force=(0, -1)), Load(at=(8, 4), force=(0, -0.1), case="light")
+    solid = Material("solid", topopt.isotropic(1, 0.3))
+    for problem in (tip_loaded([solid], 0.3, *loads), tip_loaded(copolymers(), 0.1)):
+        result = topopt.optimize(problem)
+        assert result.compliance < 2 * result.lower_bound
+
+
+def test_holes_in_a_thin_plate_are_not_taken_for_specks():
+    solid = Material("solid", topopt.isotropic(1, 0.3, dim=3))
+    result = topopt.optimize(tip_loaded([solid], 0.4, mesh=topopt.grid((8, 4, 0.02), (48, 24, 1))))
+    assert result.compliance < 1.3 * result.lower_bound
+
+
+def test_a_state_of_another_problem_is_refused():
+    states, region = [], Region(box=[[1, 1], [2, 1.5]])
+    topopt.optimize(cantilever(copolymers()), Settings(iterations=9), observer=states.append)
+    for other in (cantilever(copolymers()[1:]), cantilever(copolymers(), regions=[region])):
+        with pytest.raises(topopt.InputError, match="another problem"):
+            topopt.optimize(other, resume=states[0])
 
 
 def test_a_load_that_must_rest_on_void_is_reported():

@@ -40,8 +40,9 @@ def test_public_names_stay():
     promised = {
         cho_homog: "Cell Database InputError PatternError Phases Recipe Table build_database "
         "equilibrate find_thresholds homogenize read_database write_database",
-        topopt: "Design DesignWarning Group InputError Load Material Mesh Problem Region Result "
-        "Settings SolveError State Support analyze grid isotropic optimize orthotropic",
+        topopt: "Analysis Design DesignWarning Group History InputError Load Material Mesh Problem "
+        "Region Result Settings SolveError State Support "
+        "analyze grid isotropic optimize orthotropic",
     }
     for package, names in promised.items():
         assert [name for name in dir(package) if name[0] != "_"] == package.__all__

@@ -91,6 +91,13 @@ def test_spots_are_told_from_other_patterns():
     assert not any(map(spots.matches, (-phi, stripes, np.tile(phi, (2, 2)))))
 
 
+def test_automatic_ranges_end_before_the_soft_phase_loses_its_stiffness():
+    phases = cho_homog.Phases((1000, 1))
+    last = cho_homog.find_thresholds(20, 2, phases)[-1]
+    assert 0.6 < last < cho_homog.find_thresholds(20)[-1]
+    assert cho_homog.homogenize(cho_homog.equilibrate("spots", last), phases)[2, 2] > 0
+
+
 def test_borders_between_classes():
     assert cho_homog.find_thresholds(20)[0] == pytest.approx(0.268, abs=1e-3)
     # Choksi, Maras and Williams' asymptotic border, 0.385 of the spinodal.

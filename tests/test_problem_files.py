@@ -135,7 +135,7 @@ def test_warnings_reach_the_user_and_the_summary(optimize, summary, assignment, 
 def test_set_reaches_every_kind_of_key(load):
     job = load(
         problem_file(material=f"{RESIN}\n[[material]]\n{FREE_PLY}"),
-        "design.mass=5",
+        "design.mass=5.",
         "material.ply.angle=[0, 22.5]",
         "material[0].density=2",
         "load.at=[8, 0]",

@@ -111,6 +111,12 @@ def test_a_force_is_spread_over_what_its_place_holds(kind, box, shares):
     assert np.sort(forces[forces != 0]) == pytest.approx(np.array(shares) / sum(shares))
 
 
+def test_analyze_refuses_cells_without_stiffness():
+    problem = loaded(MESHES["quads"](), [Load(at=(4, 1), force=(0, 1))])
+    with pytest.raises(topopt.InputError, match=r"stiffness\[5\]"):
+        solve(problem, (np.arange(32) != 5)[:, None, None] * PLY)
+
+
 def test_load_cases_add_their_compliances():
     mesh, forces = MESHES["quads"](), [(0, 1), (2, -1)]
     apart = [solve(loaded(mesh, [Load(at=(4, 1), force=f)]), PLY).compliance for f in forces]

@@ -47,7 +47,12 @@ def test_a_sweep_does_what_is_missing_and_survives_failures(sweep, optimize, sum
 
 
 @pytest.mark.parametrize(
-    ("vary", "words"), [("design.mas=1,2", "did you mean 'mass'"), ("design.mass=", "--vary")]
+    ("vary", "words"),
+    [
+        ("design.mas=1,2", "did you mean 'mass'"),
+        ("design.mass=", "--vary"),
+        ("mass=9 --vary design.mass=8", "once"),
+    ],
 )
 def test_bad_sweeps(sweep, vary, words):
     outcome = sweep(f"--vary {vary} --out study")

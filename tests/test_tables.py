@@ -31,6 +31,7 @@ def read(tmp_path, text, encoding="utf-8"):
         (EUROPEAN.replace("1200,5", "1.200,5").replace("2400", "2.400"), "utf-8"),
         (PLAIN.replace("1200.5", '"1,200.5"'), "utf-8"),
         ("sep=,\n" + PLAIN.replace(",", ", "), "utf-8"),
+        ("\n".join([HEADER, "-,g/cm3,MPa,MPa,MPa,MPa", "# measured", *ROWS]), "utf-8"),
         (PLAIN.replace(",", "\t"), "utf-16"),
         ("\n".join(["Fibre share,Density (g/cm³),C11 [MPa],C22,C12,C66", *ROWS[::-1]]), "utf-8"),
     ],
@@ -56,6 +57,8 @@ def test_a_3d_table(tmp_path):
     [
         (PLAIN.replace("2400", "n/a"), "line 3, column xxxx"),
         (PLAIN.replace("2400", "nan"), "line 3, column xxxx"),
+        (PLAIN.replace("0.4,", "#REF!,"), "line 3, column parameter"),
+        (PLAIN.replace("xxxx", "xxxx [GPa]").replace("xyxy", "xyxy [MPa]"), "one unit"),
         (PLAIN[:-9], "line 4, column xxyy"),
         (PLAIN.replace("xxyy", "xxxy"), "no column xxyy"),
         (PLAIN.replace(".", ","), "semicolons"),

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._errors import numbers, positive
+from ._errors import InputError, numbers, positive
 from ._mesh import Mesh
 from ._restraint import check_restraint
 from ._solvers.equilibrium import Equilibrium, Solution
+from ._tensors import positive_definite, symmetric
 from ._threads import single_threaded_blas
 
 
@@ -27,6 +28,12 @@ def analyze(
     """Solve for a `stiffness` (e, v, v) in each cell; `fixed` and `forces` as in `Problem`."""
     v, shape = 3 * mesh.dim - 3, mesh.points.shape
     matrices = numbers("stiffness", stiffness, (len(mesh.cells), v, v))
+    valid = positive_definite(matrices) & symmetric(matrices)
+    if not valid.all():
+        raise InputError(
+            f"stiffness[{valid.argmin()}] is not symmetric positive definite: check its entries, "
+            "and give void a small stiffness, such as 1e-9 of the solid's"
+        )
     held = numbers("fixed", np.asarray(fixed, int), shape) != 0
     loads = numbers("forces", forces, (*np.shape(forces)[:1], *shape))
     thickness = positive("thickness", thickness)

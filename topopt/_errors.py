@@ -46,8 +46,7 @@ def unknown(name: str, value: object, known: Iterable[object]) -> InputError:
     options = [str(option) for option in known]
     near = get_close_matches(str(value), options, 1)
     hint = f"did you mean {near[0]!r}? " if near else ""
-    choice = f"choose from {', '.join(options)}" if options else "there are none to choose from"
-    return InputError(f"{name} = {value!r} is unknown: {hint}{choice}")
+    return InputError(f"{name} = {value!r} is unknown: {hint}choose from {', '.join(options)}")
 
 
 def _brief(value: object) -> str:

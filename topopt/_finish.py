@@ -7,38 +7,32 @@ import numpy as np
 
 from ._errors import DesignWarning
 from ._model import Model
-from ._problem import VOID, Problem
+from ._problem import VOID
 from ._relaxation import Layout, Physical, Relaxation
 from ._result import Design
-from ._rounding import Rounding
+from ._rounding import Rounding, best_rounding
 from ._settings import Penalty, Scheme
 from ._solvers.equilibrium import Memory, Solution
-from ._state import Variables
+from ._state import State, Variables
 from ._update import MASS_TOLERANCE, first_steps, update
 
-_REPAIRS = 12
-_BROKEN = 1e-3  # the share of the energy in void above which a load path is broken
+_NOTABLE_LOSS = 1.5
 
 
-def finish(
-    model: Model, scheme: Scheme, variables: Variables, memory: Memory
-) -> tuple[Design, Physical, Solution]:
-    """Round, mend what rounding broke, polish, and solve to full accuracy."""
-    space = model.space
-    variables = _lightened(model, variables)
-    fill, memory, whole = _rounded(model, scheme, variables, memory)
-    settled = model.with_fill(fill)
-    if not whole:
-        warnings.warn(
-            "in the finished design some load rests on void, so its compliance means little: "
-            "allow more mass, use a finer mesh, or give the loaded cells a material with a region",
-            DesignWarning,
-            stacklevel=4,
-        )
-    elif space.parametric or space.embeddings:
+def finish(model: Model, scheme: Scheme, state: State) -> tuple[Design, Physical, Solution, bool]:
+    """Round, mend what rounding broke, polish, and solve to full accuracy.
+
+    The flag says whether the solid carries all the load.
+    """
+    space, history = model.space, state.history
+    variables = _lightened(model, state._variables)
+    trial = best_rounding(model, variables, state._memory, history, despeckle=scheme.polish > 0)
+    settled, memory = model.with_fill(trial.fill), trial.memory
+    if trial.whole and (space.parametric or space.embeddings):
         variables = _polished(settled, scheme, variables, memory)
     physical, solution = settled.solve_finished(variables, memory)
-    return _design(settled.space, physical), physical, solution
+    _warn_of_losses(trial.whole, solution.compliance / history.compliance[-1])
+    return _design(settled.space, physical), physical, solution, trial.whole
 
 
 def parameters_of(space: Relaxation, layout: Layout) -> np.ndarray:
@@ -46,6 +40,22 @@ def parameters_of(space: Relaxation, layout: Layout) -> np.ndarray:
     ends = [(0, 0) if one.parameter is None else one.parameter[[0, -1]] for one in space.materials]
     columns = [np.interp(t, (0, 1), end) for t, end in zip(layout.fraction, ends, strict=True)]
     return np.column_stack(columns)
+
+
+def _warn_of_losses(whole: bool, loss: float) -> None:
+    if not whole:
+        message = (
+            "in the finished design some load rests on void, so its compliance means little: "
+            "allow more mass, use a finer mesh, or give the loaded cells a material with a region"
+        )
+    elif loss > _NOTABLE_LOSS:
+        message = (
+            f"rounding to whole cells made the design {loss:.2g} times as compliant as the last "
+            "iterate: allow more mass or iterations, or use a finer mesh and filter"
+        )
+    else:
+        return
+    warnings.warn(message, DesignWarning, stacklevel=5)
 
 
 def _lightened(model: Model, variables: Variables) -> Variables:
@@ -58,53 +68,6 @@ def _lightened(model: Model, variables: Variables) -> Variables:
         material = problem.materials[m]
         values[row] = material._density_curve.x[material.density.argmin()]
     return replace(variables, values=values)
-
-
-def _rounded(
-    model: Model, scheme: Scheme, variables: Variables, memory: Memory
-) -> tuple[np.ndarray, Memory, bool]:
-    """The stiffest fill of a few roundings, its solution, and whether its load paths are whole.
-
-    Rounding can cut a thin bar or leave a load on void, which shows as energy in void cells:
-    those are moved up the ranks. It can also leave pieces that carry nothing, which move down.
-    """
-    problem, layout, least = model.problem, model.space.layout(variables, Penalty()), np.inf
-    rounding = Rounding.of(problem, layout)
-    if scheme.polish:
-        rounding = rounding.despeckled(model.space.filter)
-    for _ in range(_REPAIRS):
-        fill = rounding.fill()
-        physical, solution = model.with_fill(fill).solve_finished(variables, memory)
-        energy = np.einsum("eij,eij->e", physical.stiffness, solution.moments)
-        whole = bool(energy[fill == VOID].sum() < _BROKEN * solution.compliance)
-        idle = _idle(problem, fill, energy) if whole else np.zeros(len(fill), bool)
-        if solution.compliance < least:
-            least, best = solution.compliance, (np.where(idle, VOID, fill), solution.memory, whole)
-        if not whole:
-            need = energy * layout.filled**2 * (model.space.designed & (fill == VOID))
-            rounding = rounding.promoted(_greatest(need))
-        elif problem.volumes[idle].sum() > 1e-3 * problem.volumes[fill != VOID].sum():
-            rounding = rounding.demoted(idle)
-        else:
-            break
-    return best
-
-
-def _greatest(need: np.ndarray) -> np.ndarray:
-    """The fewest cells that hold most of the total."""
-    descending = np.sort(need)[::-1]
-    cut = descending[np.searchsorted(descending.cumsum(), 0.6 * descending.sum())]
-    return (need > 0) & (need >= cut * (1 - 1e-6))
-
-
-def _idle(problem: Problem, fill: np.ndarray, energy: np.ndarray) -> np.ndarray:
-    """Designed cells in pieces that carry nothing: islands, and flaps that hang by a node."""
-    solid = fill != VOID
-    piece = problem.mesh.pieces(solid)
-    working = np.bincount(piece, energy[solid]) > 1e-9 * energy.sum()
-    wanted = np.bincount(piece, problem.fill[solid] >= 0) > 0
-    solid[solid] = ~(working | wanted)[piece]
-    return solid
 
 
 def _polished(model: Model, scheme: Scheme, variables: Variables, memory: Memory) -> Variables:

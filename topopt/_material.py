@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import BPoly, CubicSpline, PPoly
 
 from ._errors import InputError, numbers, unknown
-from ._tensors import positive_definite, rotated, rotations
+from ._tensors import positive_definite, rotated, rotations, symmetric
 
 ANY_ANGLE = (0.4, 0.8, 1.5)  # a stiffness that these leave unchanged is unchanged by all
-_SYMMETRY_TOLERANCE = 2e-3  # engineering constants are usually rounded to three digits
+_SYMMETRY_TOLERANCE = 0.01  # engineering constants are often rounded to two or three digits
 
 
 class Material:
@@ -67,26 +67,34 @@ class Material:
         return all(self._unchanged(axis, *ANY_ANGLE) for axis in np.eye(2 * self.dim - 3))
 
     def stiffness_at(
-        self, parameter: ArrayLike = 0.0, angle: ArrayLike | None = None
+        self, parameter: ArrayLike | None = None, angle: ArrayLike | None = None
     ) -> np.ndarray:
-        """The interpolated stiffness, in the material's own axes or turned about z by `angle`."""
+        """The interpolated stiffness, in the material's own axes or turned about z by `angle`.
+
+        Without a `parameter`, it is that in the middle of the range.
+        """
         stiffness = self._stiffness_curve(self._fraction(parameter))
         return stiffness if angle is None else rotated(stiffness, about_z(angle, self.dim))
 
-    def density_at(self, parameter: ArrayLike = 0.0) -> np.ndarray:
+    def density_at(self, parameter: ArrayLike | None = None) -> np.ndarray:
         return self._density_curve(self._fraction(parameter))
 
     def _unchanged(self, axis: np.ndarray, *angles: float) -> bool:
         """Whether turns about `axis` by these angles, in radians, are symmetries."""
         turned = [rotated(self.stiffness, rotations(angle * axis)) for angle in angles]
-        change = np.abs(turned - self.stiffness).max()
-        return bool(change <= _SYMMETRY_TOLERANCE * np.abs(self.stiffness).max())
+        # The most that any strain's energy changes, relatively.
+        ratios = np.linalg.eigvals(np.linalg.solve(self.stiffness, np.array(turned)))
+        return bool(np.abs(ratios - 1).max() <= _SYMMETRY_TOLERANCE)
 
-    def _fraction(self, parameter: ArrayLike) -> np.ndarray:
+    def _fraction(self, parameter: ArrayLike | None) -> np.ndarray:
         """The parameter as a fraction of its range, which is how the optimizer sees it."""
-        if self.parameter is None:
-            return np.zeros(np.shape(parameter))
-        return np.interp(np.asarray(parameter, float), self.parameter[[0, -1]], [0, 1])
+        if self.parameter is None or parameter is None:
+            return np.full(() if parameter is None else np.shape(parameter), 0.5)
+        low, high = self.parameter[[0, -1]]
+        fraction = (numbers("parameter", parameter) - low) / (high - low)
+        if np.any(np.abs(fraction - 0.5) > 0.5 + 1e-9):
+            raise InputError(f"parameter: {self.name!r} is only known from {low:g} to {high:g}")
+        return np.clip(fraction, 0, 1)
 
     @cached_property
     def _stiffness_curve(self) -> PPoly:
@@ -143,7 +151,7 @@ def _checked_stiffness(stiffness: ArrayLike, samples: tuple[int, ...]) -> np.nda
             f"stiffness has the shape {matrices.shape}: give a 3 × 3 or 6 × 6 matrix{each}"
         )
     for matrix in matrices.reshape(-1, *matrices.shape[-2:]):
-        if np.abs(matrix - matrix.T).max() > 1e-6 * np.abs(matrix).max():
+        if not symmetric(matrix):
             raise InputError(f"stiffness = {matrix.tolist()} is not symmetric: check its entries")
         if not positive_definite(matrix):
             raise InputError(

@@ -42,6 +42,7 @@ class Mesh:
     def __post_init__(self) -> None:
         points, cells = numbers("points", self.points), np.asarray(self.cells)
         _check_arrays(points, cells)
+        cells = _uncollapsed(cells) if points.shape[1] == 2 else cells
         cells = cells[:, : (cells >= 0).sum(axis=1).max()]
         used = np.zeros(len(points), bool)
         used[cells[cells >= 0]] = True
@@ -131,6 +132,16 @@ def _check_arrays(points: np.ndarray, cells: np.ndarray) -> None:
                 f"cells: {nodes.shape[1]} nodes make no cell in {points.shape[1]}D; use triangles "
                 "and quads, or tetrahedra and hexahedra, with any -1 at the end of the row"
             )
+
+
+def _uncollapsed(cells: np.ndarray) -> np.ndarray:
+    """A quad that lists a node twice running is a triangle."""
+    repeats = cells == np.roll(cells, 1, axis=1)
+    repeats[(repeats | (cells < 0)).sum(axis=1) > cells.shape[1] - 3] = (
+        False  # flat: an error later
+    )
+    order = np.argsort(repeats, axis=1, kind="stable")
+    return np.take_along_axis(np.where(repeats, -1, cells.astype(int)), order, axis=1)
 
 
 def _renumbered(group: Group, cells: np.ndarray, number: np.ndarray) -> Group:

@@ -7,13 +7,12 @@ import numpy as np
 
 from ._analysis import analysis_of
 from ._bound import lower_bound
-from ._errors import InputError
 from ._finish import finish, parameters_of
 from ._model import Model
 from ._problem import Problem
 from ._result import Result
 from ._settings import Scheme, Settings, scheme_for
-from ._start import realign, start
+from ._start import realign, resumed, start
 from ._state import State
 from ._threads import single_threaded_blas
 from ._update import update
@@ -31,13 +30,11 @@ def optimize(
     `observer` is called after every iteration. Given one of the states that it was shown,
     `resume` goes on from there, and ends just as the undisturbed run would.
     """
-    if resume and len(resume._memory.kept) != len(problem.fill):
-        raise InputError("resume: the state is of a problem with another mesh")
     began = perf_counter() - (resume.history.seconds[-1] if resume else 0)
-    scheme = scheme_for(settings or Settings(), filtered=problem.filter_radius > 0)
+    scheme = scheme_for(settings or Settings(), problem)
     with single_threaded_blas():
         model = Model.of(problem)
-        state = resume or start(model)
+        state = resumed(model, resume) if resume else start(model)
         for state in _iterations(model, scheme, state, began):  # noqa: B020
             if observer:
                 observer(state)
@@ -69,7 +66,7 @@ def _iterations(model: Model, scheme: Scheme, state: State, began: float) -> Ite
 
 def _result(model: Model, scheme: Scheme, state: State, began: float) -> Result:
     penalty = scheme.penalty_at(state.iteration - 1)
-    design, physical, solution = finish(model, scheme, state._variables, state._memory)
+    design, physical, solution, intact = finish(model, scheme, state)
     layout = model.space.layout(state._variables, penalty)
     analysis = analysis_of(solution, physical.stiffness, model.problem.volumes)
     return Result(
@@ -83,6 +80,7 @@ def _result(model: Model, scheme: Scheme, state: State, began: float) -> Result:
         density=(layout.solid[0] * layout.shares).T,
         parameter=parameters_of(model.space, layout),
         history=state.history,
+        intact=intact,
         converged=scheme.converged(state.history.compliance),
         seconds=perf_counter() - began,
     )

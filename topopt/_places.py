@@ -118,6 +118,11 @@ def _named_group(name: object, mesh: Mesh) -> Group:
         found = [group for key, group in mesh.groups.items() if spell(key) == spell(name)]
         if len(found) == 1:
             return found[0]
+    if not mesh.groups:
+        raise InputError(
+            f"group = {name!r} is unknown, for the mesh has no groups: use at or box, or define "
+            "them in the mesher (Gmsh's format 2.2 loses them under SaveAll)"
+        )
     raise unknown("group", name, mesh.groups)
 
 

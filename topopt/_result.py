@@ -36,6 +36,7 @@ class Result:
     stress:              (cases, e, v), each cell's mean, in Voigt order.
     lower_bound:         no design within the mass limit has a lower compliance on this mesh.
     density, parameter:  (e, N), the last iterate, filtered.
+    intact:              False if some load rests on void, which makes the compliance meaningless.
     converged:           False if the run stopped at the limit on iterations.
     """
 
@@ -49,6 +50,7 @@ class Result:
     density: np.ndarray
     parameter: np.ndarray
     history: History
+    intact: bool
     converged: bool
     seconds: float
 

@@ -1,12 +1,24 @@
 """From densities to one material or void in each cell, within the mass limit."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from operator import attrgetter
 
 import numpy as np
 
 from ._filter import Filter
+from ._model import Model
 from ._problem import DESIGNED, VOID, Problem
 from ._relaxation import Layout
+from ._settings import Penalty
+from ._solvers.equilibrium import Memory
+from ._state import History, Variables
+
+_STRAY_ENERGY = 1e-3  # the share in void above which a load path is broken
+_FAIR_LOSS = 1.1  # of the last iterate's compliance
+_ATTEMPTS = 40
+_BY_COMPLIANCE = attrgetter("compliance")
+_SPECK = 0.21  # squared radius of gyration over that of the filter: a disc 1.3 radii across
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,11 +64,97 @@ class Rounding:
         problem, fill = self.problem, self.fill()
         mesh, small = problem.mesh, np.zeros(len(fill), bool)
         for kind in np.unique(fill):
-            piece = mesh.pieces(fill == kind)
-            volume = np.bincount(piece, mesh.volumes[fill == kind])[piece]
-            small[fill == kind] = volume < 0.999 * problem.filter_radius**mesh.dim
+            piece, centres = mesh.pieces(fill == kind), mesh.centres[fill == kind]
+            count = np.bincount(piece)
+            spread = sum(
+                np.bincount(piece, (x - (np.bincount(piece, x) / count)[piece]) ** 2)
+                for x in centres.T
+            )
+            small[fill == kind] = (spread / count < _SPECK * problem.filter_radius**2)[piece]
         small &= problem.fill == DESIGNED
         around = smooth(np.where(small, VOID, fill) == np.arange(len(problem.materials))[:, None])
         small &= around.sum(axis=0) > 0
         material = np.where(small, around.round(9).argmax(axis=0), self.material)
         return replace(self, material=material).promoted(small & (fill == VOID))
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A rounding, solved. `fill` leaves out the `idle` cells; `stray` is the energy in void."""
+
+    rounding: Rounding
+    fill: np.ndarray
+    idle: np.ndarray
+    stray: np.ndarray
+    compliance: float
+    memory: Memory
+
+    @property
+    def whole(self) -> bool:
+        return bool(self.stray.sum() < _STRAY_ENERGY * self.compliance)
+
+
+def best_rounding(
+    model: Model, variables: Variables, memory: Memory, history: History, despeckle: bool
+) -> Trial:
+    """The plain rounding, unless it is much less stiff than the last iterate.
+
+    Then it has cut a bar that was thinner than the filter, and other ranks are tried. Any gap
+    that remains opens under load, and its cells are moved up, a few at a time. A short run gets
+    few attempts.
+    """
+    problem, layout = model.problem, model.space.layout(variables, Penalty())
+
+    def attempt(rounding: Rounding) -> Trial:
+        fill = rounding.fill()
+        physical, solution = model.with_fill(fill).solve_finished(variables, memory)
+        energy = np.einsum("eij,eij->e", physical.stiffness, solution.moments)
+        stray, idle = energy * (fill == VOID), _idle(problem, fill, energy)
+        fill = np.where(idle, VOID, fill)
+        return Trial(rounding, fill, idle, stray, solution.compliance, solution.memory)
+
+    plain, ranks = Rounding.of(problem, layout), _other_ranks(model, variables, layout.filled)
+    best = latest = attempt(plain.despeckled(model.space.filter) if despeckle else plain)
+    for _ in range(min(len(history.compliance) // 3, _ATTEMPTS)):
+        if best.whole and best.compliance < _FAIR_LOSS * history.compliance[-1]:
+            break
+        if (rank := next(ranks, None)) is not None:
+            latest = min(best, attempt(replace(plain, rank=rank.round(9))), key=_BY_COMPLIANCE)
+        else:
+            need = latest.stray * layout.filled**3 * model.space.designed
+            latest = attempt(latest.rounding.promoted(_greatest(need)))
+        best = min(best, latest, key=_BY_COMPLIANCE)
+
+    if problem.volumes[best.idle].sum() > 1e-3 * problem.volumes[best.fill != VOID].sum():
+        refilled = attempt(best.rounding.demoted(best.idle))
+        best = min(best, refilled, key=_BY_COMPLIANCE)
+    return best
+
+
+def _other_ranks(model: Model, variables: Variables, filled: np.ndarray) -> Iterator[np.ndarray]:
+    """Orders that favour the middle of a faint bar over the edge of a strong one."""
+    unfiltered = variables.values[: len(model.problem.materials)].sum(axis=0)
+    yield 0.7 * filled + 0.3 * unfiltered
+    peak = model.space.filter(filled[None] ** 4)[0] ** 0.25
+    for density in (filled, (filled + unfiltered) / 2):
+        for floor in (0.4, 0.1):
+            yield density / (peak + floor)
+
+
+def _greatest(need: np.ndarray) -> np.ndarray:
+    """The fewest cells that hold most of the total."""
+    descending = np.sort(need)[::-1]
+    cut = descending[np.searchsorted(descending.cumsum(), 0.6 * descending.sum())]
+    return (need > 0) & (need >= cut * (1 - 1e-6))
+
+
+def _idle(problem: Problem, fill: np.ndarray, energy: np.ndarray) -> np.ndarray:
+    """Designed cells in pieces that carry nothing: islands, and flaps that hang by a node."""
+    solid = fill != VOID
+    if energy[~solid].sum() > _STRAY_ENERGY * energy.sum():  # then no piece seems to carry much
+        return np.zeros_like(solid)
+    piece = problem.mesh.pieces(solid)
+    working = np.bincount(piece, energy[solid]) > 1e-9 * energy.sum()
+    wanted = np.bincount(piece, problem.fill[solid] >= 0) > 0
+    solid[solid] = ~(working | wanted)[piece]
+    return solid

@@ -1,13 +1,14 @@
 """What a user may set, and the two methods as values of one scheme."""
 
 from dataclasses import dataclass, field, replace
-from numbers import Integral
 
 import numpy as np
 
 from ._errors import InputError, positive, unknown
+from ._problem import Problem
 
 _METHODS = ("default", "paper")
+_CONTRASTS = (7, 20)  # between these, the penalty on mixing rises to that on void
 _WINDOW = 5  # iterations over which the compliance must settle
 
 
@@ -34,8 +35,9 @@ class Settings:
     def __post_init__(self) -> None:
         if self.method not in _METHODS:
             raise unknown("method", self.method, _METHODS)
-        if positive("iterations", self.iterations) and not isinstance(self.iterations, Integral):
+        if positive("iterations", self.iterations) % 1:
             raise InputError(f"iterations = {self.iterations}: give a whole number")
+        object.__setattr__(self, "iterations", int(self.iterations))
         positive("tolerance", self.tolerance, or_zero=True)
         if not 1 <= positive("penalty", self.penalty) <= 10:
             raise InputError(f"penalty = {self.penalty}: give an exponent from 1 to 10; 3 is usual")
@@ -135,12 +137,18 @@ SCHEMES = {
 }
 
 
-def scheme_for(settings: Settings, filtered: bool) -> Scheme:
+def scheme_for(settings: Settings, problem: Problem) -> Scheme:
     scheme = SCHEMES[settings.method]
     stages = np.array(scheme.stages, float)
+    # Beside a much stiffer material, a soft one is like void, and mixing with it is like grey.
+    moduli = [np.trace(material._stiffness_curve(0.5)) for material in problem.materials]
+    likeness = np.interp(np.log(max(moduli) / min(moduli)), np.log(_CONTRASTS), (0, 1))
+    stages[:, 2] += likeness * (stages[:, 1] - stages[:, 2])
     if scheme.adaptive:
         stages[:, 0] *= min(1.0, 0.8 * settings.iterations / scheme.settled)
-    if not filtered or settings.penalty == 1:  # there is no blur to sharpen, or grey is wanted
+    if (
+        problem.filter_radius == 0 or settings.penalty == 1
+    ):  # there is no blur to sharpen, or grey is wanted
         stages[:, 3] = 0
     if not settings.continuation:
         stages[:, 1:3] = stages[-1, 1:3]

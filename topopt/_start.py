@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ._errors import InputError
 from ._model import Model
 from ._orientation import aligned, principal_axes
 from ._problem import LEAST_DENSITY, VOID
@@ -39,6 +40,21 @@ def start(model: Model) -> State:
     variables = uniform(np.clip(share / count, LEAST_DENSITY, 1 / count))
     history = History(*np.empty((3, 0)))
     return State(history, variables, first_steps(variables), equilibrium.blank(), probes)
+
+
+def resumed(model: Model, state: State) -> State:
+    """The state, if it fits this problem's variables, regions and loads."""
+    space, variables, forces = model.space, state._variables, model.equilibrium.forces
+    count, settled = len(space.materials), ~space.designed
+    if (
+        variables.values.shape != (count + len(space.parametric), len(settled))
+        or len(variables.rotation) != len(space.embeddings)
+        or state._memory.solutions.shape[1:] != forces.shape
+        or not np.array_equal(variables.values[:count, settled], space.settled_density[:, settled])
+        or not variables.values[:count, ~settled].all()
+    ):
+        raise InputError("resume: the state is of another problem; start afresh without it")
+    return state
 
 
 def realign(model: Model, variables: Variables, layout: Layout, memory: Memory) -> Variables:

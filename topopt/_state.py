@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ._errors import InputError
 from ._solvers.equilibrium import Memory
 
 
@@ -79,7 +80,10 @@ class State:
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "State":
-        return _restore(cls, arrays, "")
+        try:
+            return _restore(cls, arrays, "")
+        except KeyError as error:
+            raise InputError(f"these are not the arrays of a whole state: {error}") from None
 
 
 def _flatten(record: Any, prefix: str) -> dict[str, np.ndarray]:

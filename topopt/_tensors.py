@@ -65,6 +65,11 @@ def orthotropic(
     return np.linalg.inv(compliance)[in_plane if dim == 2 else ...]
 
 
+def symmetric(matrices: np.ndarray) -> np.ndarray:
+    skew = np.abs(matrices - matrices.swapaxes(-1, -2)).max(axis=(-1, -2))
+    return skew <= 1e-6 * np.abs(matrices).max(axis=(-1, -2))
+
+
 def positive_definite(matrices: np.ndarray) -> np.ndarray:
     values = np.linalg.eigvalsh(matrices)
     return values[..., 0] > 1e-12 * values[..., -1]

@@ -21,6 +21,7 @@ def export(stored: Stored) -> bytes:
         triangles = np.vstack([caps[:, ::-1], caps + count, walls])
     else:
         triangles = _triangles(faces)
+        triangles = triangles[(triangles != np.roll(triangles, 1, axis=1)).all(axis=1)]  # collapsed
 
     corners = _without_pinches(points, triangles)
     records = np.zeros(len(corners), _RECORD)

@@ -1,6 +1,7 @@
 """Colours, and the way from a figure to a PNG."""
 
 import io
+import warnings
 from collections.abc import Callable
 from functools import wraps
 from typing import Any, ParamSpec
@@ -39,7 +40,8 @@ def png(draw: Callable[P, Figure]) -> Callable[P, bytes]:
     @wraps(draw)
     def render(*arguments: P.args, **options: P.kwargs) -> bytes:
         image = io.BytesIO()
-        with matplotlib.rc_context(_SETTINGS):
+        with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph")  # the report has the names as text
             figure = draw(*arguments, **options)
             FigureCanvasAgg(figure)
             figure.savefig(image, format="png", dpi=130, bbox_inches="tight")

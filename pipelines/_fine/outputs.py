@@ -44,7 +44,7 @@ def dehomogenize(stored: Stored, period: float, folder: Path, solve: bool) -> di
     if thinnest < _FEWEST_PERIODS * period:
         warnings.warn(
             f"--period {period:g} is too coarse for the thinnest bars, which are about "
-            f"{thinnest:.3g} wide; {thinnest / _FEWEST_PERIODS:.2g} or less would resolve them",
+            f"{thinnest:.3g} wide; try {0.95 * thinnest / _FEWEST_PERIODS:.2g} or less",
             stacklevel=1,
         )
     structure = Structure(stored, period)

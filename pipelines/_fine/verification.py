@@ -23,6 +23,7 @@ def cuts_for(stored: Stored, period: float) -> int:
             "--verify needs stored patterns, and this design has no material from a database: "
             "leave it out"
         )
+    stored.require_loads_on_solid()
     squares = stored.mesh.volumes * np.where((stored.mesh.cells >= 0).sum(axis=1) == 3, 2, 1)
     cuts = np.ceil(np.sqrt(np.quantile(squares[chosen], 0.9)) * _CELLS_A_PERIOD / period)
     nodes = (stored.mesh.volumes / squares)[stored.solid].sum() * cuts**2
@@ -33,7 +34,6 @@ def cuts_for(stored: Stored, period: float) -> int:
 def verify(structure: Structure, cuts: int) -> dict[str, float]:
     """The same mesh is also solved with homogenized cells, to show what refining alone does."""
     stored = structure.stored
-    stored.require_loads_on_solid()
     refined = refine(stored.mesh, stored.solid, cuts)
     mesh, design = refined.mesh, stored.design
     fixed, forces = refined.fixed(stored.fixed), refined.forces(stored.forces)

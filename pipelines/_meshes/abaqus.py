@@ -14,7 +14,10 @@ from .draft import Draft
 
 # The start of an element's name, and meshio's name for each number of nodes.
 _KINDS = (
-    (r"(?:D?C3D)(\d+)", {4: "tetra", 10: "tetra10", 8: "hexahedron", 20: "hexahedron20"}),
+    (
+        r"(?:D?C3D)(\d+)",
+        {4: "tetra", 10: "tetra10", 8: "hexahedron", 20: "hexahedron20", 27: "hexahedron27"},
+    ),
     (
         r"(?:CPEG|CPE|CPS|DC2D|M3D|SFM3D|R3D|STRI|S)(\d)",
         {3: "triangle", 6: "triangle6", 4: "quad", 8: "quad8", 9: "quad9"},
@@ -50,7 +53,8 @@ def read_abaqus(path: Path, plane: str) -> Draft:
             stacklevel=1,
         )
     prefix, other = ("CPS", "stress") if plane == "strain" else ("CPE", "strain")
-    if any(card.options.get("TYPE", "").upper().startswith(prefix) for card in cards):
+    types = {card.options.get("TYPE", "").upper()[:3] for card in cards}
+    if prefix in types and "C3D" not in types:
         warnings.warn(
             f"{path.name} has {prefix} elements, but the problem is in plane {plane}: "
             f'set plane = "{other}" if that is meant',
@@ -130,10 +134,8 @@ class _Deck:
     def _nodes(self, card: Card, placement: Card | None) -> None:
         if card.options.get("SYSTEM", "R").upper() != "R":
             raise InputError("give Cartesian coordinates")
-        if min(map(len, card.rows)) < 3:
-            raise ValueError("a node has too few coordinates")
         labels = [self._label(row[0]) for row in card.rows]
-        points = np.array([[_real(x) for x in [*row[1:], ""][:3]] for row in card.rows])
+        points = np.array([[_real(x) for x in [*row[1:], "", "", ""][:3]] for row in card.rows])
         for row in ([_real(x) for x in row] for row in (placement.rows if placement else [])):
             if len(row) < 7:
                 points += [*row, 0, 0][:3]

@@ -45,7 +45,10 @@ def _append(cards: list[Card], path: Path, includers: tuple[Path, ...]) -> None:
         if _word(keyword) != "INCLUDE":
             cards.append(Card(_word(keyword), options, number + 1))
         if "INPUT" in options:
-            _append(cards, path.parent / options["INPUT"], (*includers, path.resolve()))
+            # The solvers look from the job's folder; some writers mean the including file's.
+            chain = (*includers, path.resolve())
+            places = [file.parent / options["INPUT"] for file in (chain[0], path)]
+            _append(cards, next(filter(Path.exists, places), places[0]), chain)
 
 
 def _continues(line: str) -> bool:

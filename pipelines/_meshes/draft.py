@@ -100,7 +100,7 @@ def _nodes_of(
     number to a curve and to an unrelated surface. Neither means the nodes of those cells.
     """
     if members.nodes:
-        return _indices(labels, np.concatenate(members.nodes))
+        return np.flatnonzero(np.isin(labels, np.concatenate(members.nodes)))  # ranges span gaps
     apart = isinstance(key, int) and len(rows) > 1
     return np.concatenate([r.ravel() for d, r in rows.items() if d < dim or not apart])
 

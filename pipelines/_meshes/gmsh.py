@@ -1,6 +1,5 @@
 """Gmsh's formats 2.2 and 4.1, text and binary."""
 
-import codecs
 import re
 
 import numpy as np
@@ -50,26 +49,27 @@ class _Stream:
 
 
 def read_gmsh(data: bytes) -> Draft | None:
-    """None if this is another format, or another version."""
-    head = decode(data[:2000])
-    header = re.search(r"\$MeshFormat\s+(2(?:\.\d)?|4\.1)\s+([01])\s+(\d+)", head)
+    """None if this is another format."""
+    if not (binary := re.search(rb"\$MeshFormat\s+[\d.]+\s+1\s", data[:2000])):
+        data = decode(data).encode()
+    header = re.search(rb"\$MeshFormat\s+([\d.]+)\s+[01]\s+(\d+)", data[:2000])
     if not header:
         return None
-    order = None
-    if header[2] == "0":
-        data = decode(data).encode()
-    else:
-        data = data.removeprefix(codecs.BOM_UTF8)
-        order = "<" if re.search(rb"\n\x01\0\0\0", data[:2000]) else ">"
+    version = header[1].decode()
+    if not re.fullmatch(r"2(\.\d)?|4\.1", version) or b"$ParametricNodes" in data:
+        raise InputError(
+            f"this variant of Gmsh's format {version} is not supported: save it as 4.1"
+        )
+    order = None if not binary else "<" if b"\n\x01\0\0\0" in data[:2000] else ">"
 
     def stream(name: str) -> _Stream:
-        return _Stream(data, name, order, int(header[3]))
+        return _Stream(data, name, order, int(header[2]))
 
     draft, names = Draft(), _physical_names(data)
     if b"$PartitionedEntities" in data:
         raise InputError("the mesh is partitioned: save it from Gmsh in one piece")
     try:
-        if header[1] == "4.1":
+        if version == "4.1":
             tags = _entity_tags(stream("Entities")) if b"$Entities" in data else {}
             _read_blocks(draft, stream("Nodes"), stream("Elements"), tags, names)
         else:
@@ -94,6 +94,8 @@ def _keys(dim: int, tags: np.ndarray, names: _Names) -> list[Key]:
 
 def _kind(number: int) -> tuple[str, int]:
     """meshio's name for an element type, and its number of nodes."""
+    if int(number) not in gmsh_to_meshio_type:
+        raise InputError(f"element type {number} is not supported: mesh at first or second order")
     name = gmsh_to_meshio_type[int(number)]
     return name, _FIRST_ORDER.get(name) or int(re.sub(r"\D", "", name))
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import tomllib
 import warnings
 from collections.abc import Sequence
@@ -129,7 +130,7 @@ def _mesh(domain: Spec, folder: Path, plane: str) -> topopt.Mesh:
 
 def _find(name: str, folder: Path, suffix: str | None, what: str) -> Path:
     """A file from `folder`, or else a shipped one with that `suffix`."""
-    path = folder / Path(name).expanduser()
+    path = folder / os.path.expanduser(name)  # noqa: PTH111 (pathlib's raises on ~stranger)
     known = shipped(suffix) if suffix else {}
     if path.is_file():
         return path

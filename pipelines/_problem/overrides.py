@@ -22,7 +22,7 @@ def apply(spec: Spec, assignment: str) -> None:
         path, equals, text = assignment.partition("=")
         if not equals:
             raise InputError("write KEY=VALUE, as in design.mass=5")
-        entry, key = _locate(spec, re.sub(r"\[(\d+)\]", r".\1", path.strip()).split("."))
+        entry, key = _locate(spec, full_key(path).split("."))
         value = parse_value(text)
         if key in PATHS and Path(str(value)).is_file():  # typed in a shell, so from its folder
             value = str(Path(str(value)).resolve())
@@ -37,6 +37,8 @@ def parse_value(text: str) -> Any:
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
+        if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", text):  # .5 and 5. too
+            return float(text)
         if text.startswith("[") and text.endswith("]"):
             return [parse_value(item) for item in split_values(text[1:-1])]
         return text
@@ -54,16 +56,19 @@ def split_values(text: str) -> list[str]:
     return [value.strip() for value in values]
 
 
+def full_key(key: str) -> str:
+    """With its section, and with dots for brackets."""
+    key = re.sub(r"\[(\d+)\]", r".\1", key.strip())
+    if "." in key:
+        return key
+    homes = [f"{section}.{key}" for section, keys in KEYS.items() if key in keys]
+    if len(homes) != 1:
+        everything = dict.fromkeys(name for keys in KEYS.values() for name in keys)
+        raise InputError(f"unknown or ambiguous key: {suggestion(key, homes or everything)}")
+    return homes[0]
+
+
 def _locate(spec: Spec, path: list[str]) -> tuple[Spec, str]:
-    if len(path) == 1:
-        homes = [section for section, keys in KEYS.items() if path[0] in keys]
-        if len(homes) != 1:
-            known = homes and [f"{home}.{path[0]}" for home in homes]
-            everything = dict.fromkeys(key for keys in KEYS.values() for key in keys)
-            raise InputError(
-                f"unknown or ambiguous key: {suggestion(path[0], known or everything)}"
-            )
-        path = [homes[0], *path]
     section, *middle, key = path
     if section not in KEYS:
         raise InputError(f"unknown section {section!r}: {suggestion(section, KEYS)}")

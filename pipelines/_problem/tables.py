@@ -53,8 +53,7 @@ def _from_csv(text: str) -> list[np.ndarray]:
         for i, name in enumerate(names)
         if name
     }
-    size = 6 if any("z" in name or re.search("[456]", name) for name in columns) else 3
-    size = 3 if size == 6 and not {"zzzz", "c33"} & set(columns) else size
+    size = 6 if "zzzz" in columns or "c44" in columns else 3
     stiffness = np.full((len(rows), size, size), np.nan)
     for name in columns.keys() - {"parameter", "density"}:
         i, j = _indices(name, size)
@@ -107,7 +106,8 @@ def _named(header: list[str], names: list[str]) -> list[str]:
 def _rows(
     lines: list[str], start: int, delimiter: str, header: list[str]
 ) -> list[tuple[int, list[str]]]:
-    rows = []
+    _check_units(header, ["".join(re.findall(r"[(\[](.*)[)\]]", cell)) for cell in header])
+    rows: list[tuple[int, list[str]]] = []
     reader = csv.reader(lines[start:], delimiter=delimiter, skipinitialspace=True)
     for cells in reader:
         row, line = [cell.strip() for cell in cells], start + reader.line_num
@@ -116,11 +116,22 @@ def _rows(
                 f"line {line} has more values than there are columns: with decimal commas, "
                 "separate the values by semicolons"
             )
-        if any(row) and not row[0].startswith("#") and cells != header:
+        comment = "".join(row[:1]).startswith("#") and not re.search(r"\d", "".join(row[1:]))
+        if not rows and any(row[1:]) and not any(re.match(r"[-+.,]?\d", cell) for cell in row):
+            _check_units(header, row)
+        elif any(row) and not comment and cells != header:
             rows.append((line, row + [""] * (len(header) - len(row))))
     if len(rows) < 2:
         raise InputError("give at least two rows of numbers")
     return rows
+
+
+def _check_units(header: list[str], units: list[str]) -> None:
+    """Units may follow the names, or fill the row below. They are never converted."""
+    pairs = zip(map(_column_name, header), units, strict=False)
+    found = {unit for name, unit in pairs if unit and name not in ("", "parameter", "density")}
+    if len(found) > 1:
+        raise InputError(f"the stiffness is in {' and '.join(sorted(found))}: use one unit")
 
 
 def _decimal_mark(cells: list[str], delimiter: str) -> str:
@@ -133,7 +144,7 @@ def _decimal_mark(cells: list[str], delimiter: str) -> str:
     }
     if len(certain) == 1:
         return certain.pop()
-    doubtful = [cell for cell in numbers if "," in cell or ("." in cell and delimiter == ";")]
+    doubtful = [cell for cell in numbers if "," in cell or ("." in cell and delimiter != ",")]
     if doubtful:
         raise InputError(
             f"cannot tell the decimal mark in {doubtful[0]!r}: use the same one everywhere, and "
