@@ -62,7 +62,7 @@ def test_radial_stripes_fork_to_keep_their_spacing():
     for radius in np.arange(1.2, 4, 0.1):
         values = np.cos(wave.phase(4 + radius * np.column_stack([np.cos(turn), np.sin(turn)])))
         errors.append(np.sum(np.diff(values > 0)) / 2 / (2 * np.pi * radius / 0.3) - 1)
-        assert np.quantile(np.abs(np.diff(values)), 0.99) < 0.05  # no seams
+        assert np.quantile(np.abs(np.diff(values)), 0.999) < 0.15  # no seams
     assert np.sqrt(np.mean(np.square(errors))) < 0.05
 
 

@@ -16,6 +16,7 @@ from ._tensors import isotropic, rotated
 VOID_STIFFNESS = 1e-9  # of the stiffest material
 # A bar thinner than the filter hardly gets this full, so it weighs more than it carries.
 _ERODED_EDGE = 0.55
+_SHARE_SHARPNESS = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +25,8 @@ class Layout:
 
     filled:    (e,) s = Σz, filtered.
     solid:     (2, e) s̄, the same projected, and its derivative by s.
-    shares:    (N, e) z/s.
+    shares:    (N, e) z/s, sharpened in step with the projection.
+    leverage:  (N, e) by how much that sharpening multiplies derivatives.
     fraction:  (N, e) each parameter as a fraction of its range; 0 where there is none.
     specific:  (2, N, e) each material's density there, and its derivative by the fraction.
     """
@@ -33,6 +35,7 @@ class Layout:
     filled: np.ndarray
     solid: np.ndarray
     shares: np.ndarray
+    leverage: np.ndarray | float
     fraction: np.ndarray
     specific: np.ndarray
     mass: float
@@ -99,7 +102,7 @@ class Relaxation:
         density, fractions = np.split(self.filter(variables.values), [len(self.materials)])
         np.copyto(density, self.settled_density, where=~self.designed)
         filled = density.sum(axis=0)
-        shares = density / np.maximum(filled, 1e-100)
+        shares, leverage = _shares(density, filled, 1 + _SHARE_SHARPNESS * penalty.sharpness)
         filled = np.minimum(filled, 1)
         solid = _project(filled, penalty.sharpness, 0.5)
 
@@ -108,7 +111,7 @@ class Relaxation:
         for m, material in enumerate(self.materials):
             density_and_slope(material._density_curve, fraction[m], *specific[:, m])
         mass = float((self.volumes * solid[0]) @ np.einsum("me,me->e", shares, specific[0]))
-        return Layout(penalty, filled, solid, shares, fraction, specific, mass)
+        return Layout(penalty, filled, solid, shares, leverage, fraction, specific, mass)
 
     def physical(self, variables: Variables, layout: Layout) -> Physical:
         means, rotations, penalty = {}, {}, layout.penalty
@@ -159,12 +162,23 @@ def _project(filled: np.ndarray, sharpness: float, edge: float) -> np.ndarray:
     return np.array([np.maximum(step - low, 0), sharpness * (1 - step**2)]) / (high - low)
 
 
+def _shares(
+    density: np.ndarray, filled: np.ndarray, power: float
+) -> tuple[np.ndarray, np.ndarray | float]:
+    """g = z^power / Σz^power, which narrows the borders between materials; and power · g s / z."""
+    if power == 1 or len(density) == 1:
+        return density / np.maximum(filled, 1e-100), 1.0
+    raised = density ** (power - 1)
+    raised /= np.maximum(np.einsum("me,me->e", raised, density), 1e-100)
+    return raised * density, raised * (power * filled)
+
+
 def _by_density(
     layout: Layout, projected: np.ndarray, p: float, q: float, values: np.ndarray
 ) -> np.ndarray:
-    """The derivative of s̄^p Σ_m (z_m/s)^q values_m by each filtered z."""
+    """The derivative of s̄^p Σ_m shares_m^q values_m by each filtered z."""
     solid, steepness = projected
-    ratio = q * solid / np.maximum(layout.filled, 1e-100)
     own = layout.shares ** (q - 1) * values
-    shared = (p * steepness - ratio) * np.einsum("me,me->e", layout.shares, own)
-    return solid ** (p - 1) * (shared + ratio * own)
+    mean = np.einsum("me,me->e", layout.shares, own)
+    ratio = layout.leverage * (q * solid / np.maximum(layout.filled, 1e-100))
+    return solid ** (p - 1) * ((p * steepness - ratio) * mean + ratio * own)

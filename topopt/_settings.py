@@ -51,6 +51,7 @@ class Settings:
 class Penalty:
     """Material m weighs in with s̄^void · (z_m/s)^mixing, where s = Σz and s̄ is s projected.
 
+    `sharpness` is that of the projection, and also pushes the shares z_m/s towards 0 and 1.
     Equal exponents and no `sharpness` give the paper's z_m^p.
     """
 
