@@ -15,7 +15,7 @@ import numpy as np
 from ._jit import helper, kernel, prange
 
 _EPSILON = 1e-12  # of the mean gain
-_TOLERANCE = 1e-7  # of the mass
+_TOLERANCE = 1e-6  # of the mass
 _PRICE_RANGE = 60.0  # of ln Λ, either side of its natural size
 
 

@@ -1,8 +1,9 @@
-"""Estimates of memory, to refuse a problem before it is built.
+"""Memory: estimates, to refuse a problem before it is built, and thrift.
 
 The coefficients are fitted to peak resident memory (`python -m benchmarks`), and rounded up.
 """
 
+import ctypes
 from contextlib import suppress
 from pathlib import Path
 
@@ -10,8 +11,10 @@ import numpy as np
 import psutil
 
 from ._errors import InputError
+from ._mesh import Mesh
 
 _BYTES_A_NODE = {2: 5000, 3: 7000}
+_BYTES_AN_UNSTRUCTURED_NODE = 30_000  # in 3D, for a factor or algebraic multigrid
 _BYTES_A_CANDIDATE = {2: 250, 3: 600}  # in each cell
 _BYTES_A_NEIGHBOUR = 8
 
@@ -27,15 +30,23 @@ def _available_memory() -> float:
     return min(limit for limit in limits if limit > 0)
 
 
+def release_free_memory() -> None:
+    """glibc keeps freed arrays for reuse, but would put a large factor beside them."""
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
+
+
 def require_mesh_memory(counts: np.ndarray) -> None:
     needed = np.prod(counts + 1) * _BYTES_A_NODE[len(counts)]
     require_memory(needed, f"cells = {[int(n) for n in counts]}", "use fewer cells")
 
 
 def require_problem_memory(
-    dim: int, nodes: int, cells: int, candidates: int, radius: float, neighbours: float
+    mesh: Mesh, structured: bool, candidates: int, radius: float, neighbours: float
 ) -> None:
-    needed = nodes * _BYTES_A_NODE[dim] + cells * candidates * _BYTES_A_CANDIDATE[dim]
+    cells, dim = len(mesh.cells), mesh.dim
+    each = _BYTES_A_NODE[dim] if structured or dim == 2 else _BYTES_AN_UNSTRUCTURED_NODE
+    needed = len(mesh.points) * each + cells * candidates * _BYTES_A_CANDIDATE[dim]
     require_memory(needed, f"{cells} cells with {candidates} materials", "use fewer of either")
     require_memory(
         needed + cells * neighbours * _BYTES_A_NEIGHBOUR,

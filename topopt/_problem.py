@@ -13,6 +13,7 @@ from ._memory import require_problem_memory
 from ._mesh import Mesh
 from ._places import Load, Region, Support, cells_of, held, nodal_forces
 from ._restraint import check_restraint
+from ._solvers.multigrid import lattice_of
 
 VOID, DESIGNED = -1, -2  # entries of `fill` that are not a material's index
 LEAST_DENSITY = 1e-3  # the paper's z_min
@@ -57,9 +58,8 @@ class Problem:
     def _checked_radius(self, value: float) -> float:
         mesh, radius = self.mesh, positive("filter_radius", value, or_zero=True)
         neighbours = mean_neighbours(mesh.centres, radius)
-        require_problem_memory(
-            mesh.dim, len(mesh.points), len(mesh.cells), len(self.materials), radius, neighbours
-        )
+        structured = lattice_of(mesh) is not None
+        require_problem_memory(mesh, structured, len(self.materials), radius, neighbours)
         if radius > 0 and neighbours < 2:
             step = np.median(mesh.volumes) ** (1 / mesh.dim)
             _warn(

@@ -7,6 +7,7 @@ import numpy as np
 
 from ._constitutive import add_stiffness, density_and_slope, stored_energy
 from ._filter import Filter
+from ._jit import kernel, prange
 from ._orientation import embedding_for
 from ._problem import DESIGNED, Problem
 from ._settings import Penalty
@@ -35,7 +36,7 @@ class Layout:
     filled: np.ndarray
     solid: np.ndarray
     shares: np.ndarray
-    leverage: np.ndarray | float
+    leverage: np.ndarray
     fraction: np.ndarray
     specific: np.ndarray
     mass: float
@@ -148,8 +149,8 @@ class Relaxation:
 
         p, q = layout.penalty.void, layout.penalty.mixing
         masses = self.volumes * layout.specific[0]
-        gain[:count] = _by_density(layout, physical.bearing * self.designed, p, q, energy)
-        cost[:count] = _by_density(layout, layout.solid * self.designed, 1, 1, masses)
+        _by_density(layout, physical.bearing * self.designed, p, q, energy, gain[:count])
+        _by_density(layout, layout.solid * self.designed, 1, 1, masses, cost[:count])
         return Sensitivities(self.filter.transposed(gain), self.filter.transposed(cost), torques)
 
 
@@ -162,23 +163,39 @@ def _project(filled: np.ndarray, sharpness: float, edge: float) -> np.ndarray:
     return np.array([np.maximum(step - low, 0), sharpness * (1 - step**2)]) / (high - low)
 
 
-def _shares(
-    density: np.ndarray, filled: np.ndarray, power: float
-) -> tuple[np.ndarray, np.ndarray | float]:
+def _shares(density: np.ndarray, filled: np.ndarray, power: float) -> tuple[np.ndarray, np.ndarray]:
     """g = z^power / Σz^power, which narrows the borders between materials; and power · g s / z."""
     if power == 1 or len(density) == 1:
-        return density / np.maximum(filled, 1e-100), 1.0
+        return density / np.maximum(filled, 1e-100), np.ones_like(density)
     raised = density ** (power - 1)
     raised /= np.maximum(np.einsum("me,me->e", raised, density), 1e-100)
     return raised * density, raised * (power * filled)
 
 
 def _by_density(
-    layout: Layout, projected: np.ndarray, p: float, q: float, values: np.ndarray
-) -> np.ndarray:
-    """The derivative of s̄^p Σ_m shares_m^q values_m by each filtered z."""
+    layout: Layout, projected: np.ndarray, p: float, q: float, values: np.ndarray, out: np.ndarray
+) -> None:
+    """Fill `out` with the derivative of s̄^p Σ_m shares_m^q values_m by each filtered z."""
     solid, steepness = projected
-    own = layout.shares ** (q - 1) * values
-    mean = np.einsum("me,me->e", layout.shares, own)
-    ratio = layout.leverage * (q * solid / np.maximum(layout.filled, 1e-100))
-    return solid ** (p - 1) * ((p * steepness - ratio) * mean + ratio * own)
+    own = values if q == 1 else layout.shares ** (q - 1) * values
+    outer, ratio = solid ** (p - 1), q * solid / np.maximum(layout.filled, 1e-100)
+    _combine(layout.shares, layout.leverage, own, outer * ratio, outer * p * steepness, out)
+
+
+@kernel
+def _combine(
+    shares: np.ndarray,
+    leverage: np.ndarray,
+    own: np.ndarray,
+    by_share: np.ndarray,
+    by_amount: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """More of one material adds to the mean of all, and shifts the mixture towards its own."""
+    for cell in prange(len(by_share)):
+        mean = 0.0
+        for m in range(len(shares)):
+            mean += shares[m, cell] * own[m, cell]
+        for m in range(len(shares)):
+            shift = by_share[cell] * leverage[m, cell]
+            out[m, cell] = (by_amount[cell] - shift) * mean + shift * own[m, cell]

@@ -60,7 +60,7 @@ class Rounding:
         return replace(self, rank=self.rank - 2 * cells)
 
     def despeckled(self, smooth: Filter) -> "Rounding":
-        """Without holes, or patches of one material in another, smaller than the filter."""
+        """Without tiny holes, and with each cell of the material that prevails around it."""
         problem, fill = self.problem, self.fill()
         mesh, small = problem.mesh, np.zeros(len(fill), bool)
         for kind in np.unique(fill):
@@ -71,11 +71,10 @@ class Rounding:
                 for x in centres.T
             )
             small[fill == kind] = (spread / count < _SPECK * problem.filter_radius**2)[piece]
-        small &= problem.fill == DESIGNED
         around = smooth(np.where(small, VOID, fill) == np.arange(len(problem.materials))[:, None])
-        small &= around.sum(axis=0) > 0
-        material = np.where(small, around.round(9).argmax(axis=0), self.material)
-        return replace(self, material=material).promoted(small & (fill == VOID))
+        near = (around.sum(axis=0) > 0) & (problem.fill == DESIGNED)
+        material = np.where(near, around.round(9).argmax(axis=0), self.material)
+        return replace(self, material=material).promoted(near & small & (fill == VOID))
 
 
 @dataclass(frozen=True, eq=False)

@@ -129,7 +129,7 @@ SCHEMES = {
         move=0.2,
         shift=1.0,
         adaptive=True,
-        polish=20,
+        polish=12,
     ),
     # Its δ = 0.001 is on classes of σ that are 0.4 wide.
     "paper": Scheme(

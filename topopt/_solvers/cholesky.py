@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from .._errors import SolveError
+from .._memory import release_free_memory
 from .matrix import BlockMatrix
 
 try:
@@ -38,6 +39,7 @@ class Cholesky:
         active = matrix.diagonal() > 0
         if not np.array_equal(active, self._active):
             self._analyse(matrix, active)
+            release_free_memory()
         values = matrix.blocks.ravel()[self._entries]
         diagonal = values[self._diagonal]
         for shift in _SHIFTS:

@@ -31,7 +31,7 @@ class BlockMatrix:
         return np.flatnonzero(self.rows == self.columns)
 
     def diagonal(self) -> np.ndarray:
-        return self.blocks[self.on_diagonal].diagonal(axis1=1, axis2=2).ravel()
+        return self.blocks.take(self.on_diagonal, axis=0).diagonal(axis1=1, axis2=2).ravel()
 
     def __matmul__(self, vector: np.ndarray) -> np.ndarray:
         out = np.empty_like(vector)
