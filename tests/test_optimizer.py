@@ -97,6 +97,14 @@ def test_units_do_not_change_the_design(method, length):
     assert second.compliance * 1e6 * length == pytest.approx(first.compliance, rel=1e-4)
 
 
+def test_a_part_that_is_all_one_region_grades_its_parameter_within_the_limit():
+    whole = Region(box=[[0, 0], [4, 2]], fill="stripes")
+    problem = cantilever(copolymers(), regions=[whole], mass=4.7)
+    result = topopt.optimize(problem, Settings("paper", 20))
+    assert 0.999 * 4.7 < result.mass <= 4.7 * (1 + 1e-12)
+    assert np.ptp(result.design.parameter) > 0.3
+
+
 def test_regions_are_kept_and_weighed():
     regions = [Region(box=[[1.5, 0.5], [2.5, 1.5]]), Region(box=[[3.5, 0], [4, 2]], fill="a_spots")]
     problem = cantilever(copolymers(), regions=regions)

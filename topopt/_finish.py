@@ -59,15 +59,17 @@ def _warn_of_losses(whole: bool, loss: float) -> None:
 
 
 def _lightened(model: Model, variables: Variables) -> Variables:
-    """If the regions alone are too heavy, as after very few iterations, the lightest parameters."""
-    problem, values = model.problem, variables.values.copy()
-    layout = model.space.layout(variables, Penalty())
-    if Rounding.of(problem, layout).masses[problem.fill >= 0].sum() <= problem.mass_limit:
-        return variables
+    """If the regions alone are too heavy, parameters moved just far enough towards the lightest."""
+    problem, lightest = model.problem, variables.values.copy()
     for row, m in enumerate(model.space.parametric, len(problem.materials)):
         material = problem.materials[m]
-        values[row] = material._density_curve.x[material.density.argmin()]
-    return replace(variables, values=values)
+        lightest[row] = material._density_curve.x[material.density.argmin()]
+    for share in (0, *np.geomspace(1e-4, 1, 20)):
+        moved = replace(variables, values=variables.values + share * (lightest - variables.values))
+        masses = Rounding.of(problem, model.space.layout(moved, Penalty())).masses
+        if masses[problem.fill >= 0].sum() <= problem.mass_limit * (1 + 1e-12):
+            break
+    return moved
 
 
 def _polished(model: Model, scheme: Scheme, variables: Variables, memory: Memory) -> Variables:
