@@ -45,9 +45,9 @@ def sweep(options: Namespace) -> None:
         if all(run.error for run in runs):
             raise InputError(runs[0].error)
         for run in runs:
-            for notice in (
-                [f"failed: {run.error}"] if run.error else run.job.notices if run.job else ()
-            ):
+            if run.error:
+                notify(f"{run.folder.name}: failed: {run.error}")
+            for notice in run.job.notices if run.job else ():
                 notify(f"{run.folder.name}: {notice}")
 
         missing = [run for run in runs if run.job]

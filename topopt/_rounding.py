@@ -86,11 +86,8 @@ class Trial:
     idle: np.ndarray
     stray: np.ndarray
     compliance: float
+    whole: bool
     memory: Memory
-
-    @property
-    def whole(self) -> bool:
-        return bool(self.stray.sum() < _STRAY_ENERGY * self.compliance)
 
 
 def best_rounding(
@@ -108,9 +105,12 @@ def best_rounding(
         fill = rounding.fill()
         physical, solution = model.with_fill(fill).solve_finished(variables, memory)
         energy = np.einsum("eij,eij->e", physical.stiffness, solution.moments)
-        stray, idle = energy * (fill == VOID), _idle(problem, fill, energy)
+        stray = energy * (fill == VOID)
+        whole = bool(stray.sum() < _STRAY_ENERGY * solution.compliance)
+        # Beside a broken load path, no piece seems to carry much.
+        idle = _idle(problem, fill, energy) if whole else np.zeros(len(fill), bool)
         fill = np.where(idle, VOID, fill)
-        return Trial(rounding, fill, idle, stray, solution.compliance, solution.memory)
+        return Trial(rounding, fill, idle, stray, solution.compliance, whole, solution.memory)
 
     plain, ranks = Rounding.of(problem, layout), _other_ranks(model, variables, layout.filled)
     best = latest = attempt(plain.despeckled(model.space.filter) if despeckle else plain)
@@ -150,8 +150,6 @@ def _greatest(need: np.ndarray) -> np.ndarray:
 def _idle(problem: Problem, fill: np.ndarray, energy: np.ndarray) -> np.ndarray:
     """Designed cells in pieces that carry nothing: islands, and flaps that hang by a node."""
     solid = fill != VOID
-    if energy[~solid].sum() > _STRAY_ENERGY * energy.sum():  # then no piece seems to carry much
-        return np.zeros_like(solid)
     piece = problem.mesh.pieces(solid)
     working = np.bincount(piece, energy[solid]) > 1e-9 * energy.sum()
     wanted = np.bincount(piece, problem.fill[solid] >= 0) > 0

@@ -147,10 +147,8 @@ def scheme_for(settings: Settings, problem: Problem) -> Scheme:
     stages[:, 2] += likeness * (stages[:, 1] - stages[:, 2])
     if scheme.adaptive:
         stages[:, 0] *= min(1.0, 0.8 * settings.iterations / scheme.settled)
-    if (
-        problem.filter_radius == 0 or settings.penalty == 1
-    ):  # there is no blur to sharpen, or grey is wanted
-        stages[:, 3] = 0
+    if problem.filter_radius == 0 or settings.penalty == 1:
+        stages[:, 3] = 0  # there is no blur to sharpen, or grey is wanted
     if not settings.continuation:
         stages[:, 1:3] = stages[-1, 1:3]
         if not stages[:, 3].any():
