@@ -35,7 +35,7 @@ def run(
         began = time.perf_counter()
         process = subprocess.Popen(
             ["taskset", "-c", allowed, sys.executable, "-m", module, *map(str, arguments)],
-            env=os.environ | {"PYTHONPATH": str(tree)} | variables,
+            env=os.environ | {"PYTHONPATH": str(tree), "PYTHONDONTWRITEBYTECODE": ""} | variables,
             stdout=output,
             stderr=subprocess.STDOUT,
         )

@@ -13,7 +13,7 @@ from .._terminal import notify
 
 CHECKPOINT = "checkpoint.h5"
 _INTERVAL = 2.0  # seconds
-_SHARE = 0.03  # of the run's time, at most
+_SHARE = 0.01  # of the run's time, at most
 
 
 class Checkpoints:

@@ -154,8 +154,9 @@ def _convolve(
     x: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    for block in range(first, last):
-        start, k, end = _BLOCK * block, starts[block // sheet], starts[block // sheet + 1]
+    for step in range(first, last):
+        block, kind = divmod(step, len(starts) - 1)  # each kind reads what the last one did
+        start, k, end = _BLOCK * (kind * sheet + block), starts[kind], starts[kind + 1]
         for lane in range(_BLOCK):
             out[np.uint64(start + lane)] = 0.0
         while k + 4 <= end:

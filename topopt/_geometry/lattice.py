@@ -32,6 +32,17 @@ class Lattice:
         every, own = sum(np.ix_(*steps)).ravel(), self.nodes if of_nodes else self.cells  # type: ignore[union-attr]
         return every if own is None else every[own]
 
+    def flipped(self, axis: int, of_nodes: bool = False) -> np.ndarray:
+        """The cell or node at each one's image in the box's middle plane; -1 if there is none."""
+        shape, own = np.add(self.shape, of_nodes), self.nodes if of_nodes else self.cells
+        images = np.flip(np.arange(shape.prod(), dtype=np.int32).reshape(shape), axis).ravel()
+        if own is None:
+            return images
+        halves, turn = (0, 0) if of_nodes or self.halves is None else (self.halves, 1 << axis)
+        found = np.full((len(images), 4 if turn else 1), -1, np.int32)
+        found[own, halves] = np.arange(len(own))
+        return found[images[own], halves ^ turn]
+
 
 def find_lattice(points: np.ndarray, cells: np.ndarray) -> Lattice | None:
     """However the mesh is numbered. Coordinates may be off by a billionth of a cell."""

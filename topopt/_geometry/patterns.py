@@ -1,6 +1,7 @@
 """Which cells a rule of manufacture relates: mirror images, and columns along an axis."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -14,17 +15,15 @@ class Images:
     nearest: np.ndarray
     distance: np.ndarray
 
-    @property
+    @cached_property
     def exact(self) -> bool:
         return bool(self.distance.max() < 1e-4)
 
 
 def images_of(mesh: Mesh, axis: int, level: float, of_nodes: bool = False) -> Images:
     lattice, ends = lattice_of(mesh), (mesh.points[:, axis].min(), mesh.points[:, axis].max())
-    whole = lattice and lattice.cells is None
-    if lattice and whole and abs(2 * level - sum(ends)) < 1e-6 * lattice.spacing[axis]:
-        shape = np.add(lattice.shape, of_nodes)
-        nearest = np.flip(np.arange(shape.prod(), dtype=np.int32).reshape(shape), axis).ravel()
+    centred = lattice and abs(2 * level - sum(ends)) < 1e-6 * lattice.spacing[axis]
+    if lattice and centred and (nearest := lattice.flipped(axis, of_nodes)).min() >= 0:
         return Images(nearest, np.zeros(1))
     from scipy.spatial import KDTree  # slow to import
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._machine.jit import helper, kernel
+from .._machine.stack import square
 from .curves import Cubics
 from .tensors import bond_generators
 
@@ -68,7 +69,7 @@ def _add(
     voigt: tuple,
 ) -> None:
     v = len(voigt)
-    c, turn, scratch = np.empty((v, v)), np.empty((v, v)), np.empty((v, v))
+    c, turn, scratch = square(voigt), square(voigt), square(voigt)
     for cell in range(len(total)):
         if weight[cell] < _NO_WEIGHT:
             continue
@@ -99,7 +100,7 @@ def _energy(
 ) -> None:
     """The moments are turned into the material's axes, and the torque back out of them."""
     v = len(voigt)
-    c, s, turn, scratch = np.empty((v, v)), np.empty((v, v)), np.empty((v, v)), np.empty((v, v))
+    c, s, turn, scratch = square(voigt), square(voigt), square(voigt), square(voigt)
     for cell in range(len(energies)):
         size = 0.0
         for i in range(v):

@@ -17,6 +17,8 @@ from .._machine.threads import spread
 
 _EPSILON = 1e-12  # of the mean gain
 _PRICE_RANGE = 60.0  # of ln Λ, either side of its natural size
+_NEAR = 1e-4  # of μ
+_BLOCK = 1024  # cells, which stay in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +55,7 @@ class Subproblem:
         def excess(log_price: float) -> tuple[float, float]:
             numbers = (epsilon, self.count, natural * np.exp(log_price))
             added, slope = np.add.reduce(
-                spread(_respond, cells, 6 * count, *arrays, *numbers, crowding, new)
+                spread(_respond, cells, 6 * count, arrays, numbers, crowding, new)
             )
             return added - allowance, slope
 
@@ -106,106 +108,104 @@ def _totals(
 
 @summing_kernel
 def _respond(
-    first: int,
-    last: int,
-    values: np.ndarray,
-    lower: np.ndarray,
-    upper: np.ndarray,
-    gain: np.ndarray,
-    cost: np.ndarray,
-    volumes: np.ndarray,
-    epsilon: float,
-    count: int,
-    price: float,
-    crowding: np.ndarray,
-    new: np.ndarray,
+    first: int, last: int, cells: tuple, numbers: tuple, crowding: np.ndarray, new: np.ndarray
 ) -> np.ndarray:
     """Every cell's answer to one Λ. Returns the mass that they add, and its derivative by ln Λ.
 
-    All cells first answer as if μ were 0, a register at a time. Then the crowded ones find theirs.
+    A block of cells first answers as if μ were 0, a register at a time. Then the crowded ones find
+    theirs.
     """
+    values, lower, upper, gain, cost, volumes = cells
+    epsilon, count, price = numbers
     added = slope = 0.0
-    for m in range(len(values)):
-        for cell in range(np.uint64(first), np.uint64(last)):
-            top, bottom = _sides(gain[m, cell], price * cost[m, cell], epsilon * volumes[cell])
-            new[m, cell] = min(
-                max(values[m, cell] * np.sqrt(top / bottom), lower[m, cell]), upper[m, cell]
-            )
-    for cell in range(np.uint64(first), np.uint64(last if count > 1 else first)):
-        total = mu = 0.0
-        for m in range(count):
-            total += new[m, cell]
-        if total > 1 + 1e-13:
-            least, most, mu = 0.0, np.inf, crowding[cell]
-            for attempt in range(200):
-                total = movable = rate = weighed = 0.0
-                for m in range(count):
-                    top, bottom = _sides(
-                        gain[m, cell], price * cost[m, cell], epsilon * volumes[cell]
-                    )
-                    if values[m, cell] ** 2 * top <= lower[m, cell] ** 2 * (bottom + mu):
-                        new[m, cell] = lower[m, cell]  # as most are, with no root to take
-                        total += lower[m, cell]
-                        continue
-                    share = 1 / (bottom + mu)
-                    x = values[m, cell] * np.sqrt(top * share)
-                    new[m, cell] = min(max(x, lower[m, cell]), upper[m, cell])
-                    total += new[m, cell]
-                    if lower[m, cell] < x < upper[m, cell]:
-                        movable += x
-                        rate, weighed = (
-                            rate + x * share / 2,
-                            weighed + x * share / 2 * cost[m, cell],
-                        )
-                if abs(total - 1) < 1e-12:
-                    break
-                least, most = (mu, most) if total > 1 else (least, mu)
-                room = 1 - total + movable  # Newton's step on 1 / x², which is linear in μ
-                mu += (
-                    movable / (2 * rate) * ((movable / room) ** 2 - 1)
-                    if min(rate, room) > 0
-                    else np.inf
-                )
-                if attempt > 20 or not least < mu < most:  # Newton's step failed: bisect ln μ
-                    if most == np.inf:
-                        most = _emptying(
-                            values, lower, gain, cost, cell, count, price, epsilon * volumes[cell]
-                        )
-                    mu = np.sqrt(max(least, 1e-4 * most)) * np.sqrt(most)
-            slope += price * weighed**2 / rate if rate > 0 else 0.0  # μ falls as Λ rises
-        crowding[cell] = mu
-    for m in range(len(values)):
-        shared = 1.0 if m < count and count > 1 else 0.0
-        for cell in range(np.uint64(first), np.uint64(last)):
-            x, priced = new[m, cell], price * cost[m, cell]
-            top, bottom = _sides(gain[m, cell], priced, epsilon * volumes[cell])
-            side = bottom + shared * crowding[cell] if priced > 0 else top
-            added += cost[m, cell] * (x - values[m, cell])
-            slope -= (
-                cost[m, cell]
-                * priced
-                * x
-                / (2 * side)
-                * ((lower[m, cell] < x) & (x < upper[m, cell]))
-            )
+    for start in range(first, last, _BLOCK):
+        begin, end = np.uint64(start), np.uint64(min(start + _BLOCK, last))
+        for m in range(len(values)):
+            for cell in range(begin, end):
+                top, bottom = _sides(gain[m, cell], price * cost[m, cell], epsilon * volumes[cell])
+                x = values[m, cell] * np.sqrt(top / bottom)
+                new[m, cell] = min(max(x, lower[m, cell]), upper[m, cell])
+        for cell in range(begin, end if count > 1 else begin):
+            total = 0.0
+            for m in range(count):
+                total += new[m, cell]
+            if total > 1 + 1e-13:
+                crowding[cell], eased = _crowded(cells, numbers, cell, crowding[cell], new)
+                slope += eased
+            else:
+                crowding[cell] = 0.0
+        for m in range(len(values)):
+            shared = 1.0 if m < count and count > 1 else 0.0
+            for cell in range(begin, end):
+                x, priced = new[m, cell], price * cost[m, cell]
+                top, bottom = _sides(gain[m, cell], priced, epsilon * volumes[cell])
+                side = bottom + shared * crowding[cell] if priced > 0 else top
+                movable = (lower[m, cell] < x) & (x < upper[m, cell])
+                added += cost[m, cell] * (x - values[m, cell])
+                slope -= cost[m, cell] * priced * x / (2 * side) * movable
     return np.array([added, slope])
 
 
 @helper
-def _emptying(
-    values: np.ndarray,
-    lower: np.ndarray,
-    gain: np.ndarray,
-    cost: np.ndarray,
-    cell: int,
-    count: int,
-    price: float,
-    epsilon: float,
-) -> float:
+def _crowded(
+    cells: tuple, numbers: tuple, cell: int, mu: float, new: np.ndarray
+) -> tuple[float, float]:
+    """The μ at which Σz = 1, from a guess; and what its fall adds to the derivative by ln Λ."""
+    values, lower, upper, gain, cost, volumes = cells
+    epsilon, count, price = numbers
+    least, most = 0.0, np.inf
+    for attempt in range(200):
+        total = movable = rate = weighed = 0.0
+        for m in range(count):
+            top, bottom = _sides(gain[m, cell], price * cost[m, cell], epsilon * volumes[cell])
+            share = 1 / (bottom + mu)
+            x = values[m, cell] * np.sqrt(top * share)
+            new[m, cell] = min(max(x, lower[m, cell]), upper[m, cell])
+            total += new[m, cell]
+            x *= (lower[m, cell] < x) & (x < upper[m, cell])
+            movable, rate = movable + x, rate + x * share / 2
+            weighed += x * share / 2 * cost[m, cell]
+        if abs(total - 1) < 1e-12:
+            break
+        if abs(total - 1) < _NEAR * rate * mu and _nudged(
+            cells, numbers, cell, new, mu, (total - 1) / rate
+        ):
+            mu += (total - 1) / rate
+            break
+        least, most = (mu, most) if total > 1 else (least, mu)
+        room = 1 - total + movable  # Newton's step on 1 / x², which is linear in μ
+        mu += movable / (2 * rate) * ((movable / room) ** 2 - 1) if min(rate, room) > 0 else np.inf
+        if attempt > 20 or not least < mu < most:  # Newton's step failed: bisect ln μ
+            most = most if most < np.inf else _emptying(cells, numbers, cell)
+            mu = np.sqrt(max(least, 1e-4 * most)) * np.sqrt(most)
+    return mu, price * weighed**2 / rate if rate > 0 else 0.0
+
+
+@helper
+def _nudged(
+    cells: tuple, numbers: tuple, cell: int, new: np.ndarray, mu: float, step: float
+) -> bool:
+    """Follow a last small step of μ to first order. False if a density would pass a bound."""
+    _, lower, upper, gain, cost, volumes = cells
+    epsilon, count, price = numbers
+    for m in range(count):
+        if lower[m, cell] < new[m, cell] < upper[m, cell]:
+            bottom = _sides(gain[m, cell], price * cost[m, cell], epsilon * volumes[cell])[1]
+            x = new[m, cell] * (1 - step / (2 * (bottom + mu)))
+            if not lower[m, cell] < x < upper[m, cell]:
+                return False
+            new[m, cell] = x
+    return True
+
+
+@helper
+def _emptying(cells: tuple, numbers: tuple, cell: int) -> float:
     """The μ that takes every density of a cell to its lower bound."""
+    values, lower, _, gain, cost, volumes = cells
+    epsilon, count, price = numbers
     most = 0.0
     for m in range(count):
-        top, bottom = _sides(gain[m, cell], price * cost[m, cell], epsilon)
+        top, bottom = _sides(gain[m, cell], price * cost[m, cell], epsilon * volumes[cell])
         if lower[m, cell] > 0:
             most = max(most, top * (values[m, cell] / lower[m, cell]) ** 2 - bottom)
     return most

@@ -20,7 +20,7 @@ from .matrix import BlockMatrix
 from .matrix_level import MatrixLevel, interpolation
 
 COARSENING = 3  # cells of the mesh along an edge of the first lattice
-_BAND_WORK = 2500  # multiplications in the band's factor, for each unknown of the mesh
+_BAND_WORK = 1200  # multiplications in the band's factor, for each unknown of the mesh
 _MOST_FACTORED = {2: 15_000, 3: 20_000}  # corners of a mesh of second order
 _SHIFTS = (1e-12, 1e-9, 1e-6)  # on its diagonal, relatively: a coarse space may repeat itself
 

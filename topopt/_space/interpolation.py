@@ -2,7 +2,10 @@
 
 import numpy as np
 
-from .._machine.jit import kernel
+from .._machine.elementary import exp, log
+from .._machine.jit import helper, kernel
+
+_TINY = 1e-30  # less counts as nothing
 
 
 def project(filled: np.ndarray, sharpness: float, edge: float, out: np.ndarray) -> None:
@@ -10,23 +13,18 @@ def project(filled: np.ndarray, sharpness: float, edge: float, out: np.ndarray) 
     if sharpness == 0:
         out[0], out[1] = filled, 1
         return
-    low, high = np.tanh(sharpness * (np.array([0, 1]) - edge))
-    _step(np.tanh(sharpness * (filled - edge)), sharpness, low, high, out[0], out[1])
+    _step(filled, float(sharpness), edge, out[0], out[1])
 
 
 def raised(values: np.ndarray, power: float) -> np.ndarray:
-    """For values of 0 or more. NumPy's own power is slow at 0, and slow for whole exponents."""
-    if power in (0, 1, 2, 3):
-        return (
-            values * raised(values, power - 1)
-            if power > 1
-            else values
-            if power
-            else np.ones_like(values)
-        )
-    result = np.log(values + 1e-30)
-    result *= power
-    return np.multiply(np.exp(result, out=result), values > 0, out=result)
+    """For values of 0 or more."""
+    if power in (0, 1):
+        return values if power else np.ones_like(values)
+    if power in (2, 3):
+        return values * raised(values, power - 1)
+    result = np.array(values, order="C")
+    _raise(result.reshape(-1), float(power))
+    return result
 
 
 def sharpened(
@@ -55,38 +53,45 @@ def by_density(
         return p * outer * steepness * values
     own, out = values if q == 1 else raised(shares, q - 1) * values, np.empty(values.shape)
     by_share, by_amount = q * outer * solid / np.maximum(filled, 1e-100), p * outer * steepness
-    _combine(shares, leverage, own, by_share, by_amount, out)
+    mean = np.einsum("me,me->e", shares, own)
+    for rows in zip(leverage, own, out, strict=True):
+        _combine(mean, by_share, by_amount, *rows)
     return out
 
 
 @kernel
 def _combine(
-    shares: np.ndarray,
-    leverage: np.ndarray,
-    own: np.ndarray,
+    mean: np.ndarray,
     by_share: np.ndarray,
     by_amount: np.ndarray,
+    leverage: np.ndarray,
+    own: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    for cell in range(len(by_share)):
-        mean = 0.0
-        for m in range(len(own)):
-            mean += shares[m, cell] * own[m, cell]
-        for m in range(len(own)):
-            out[m, cell] = by_amount[cell] * mean + by_share[cell] * leverage[m, cell] * (
-                own[m, cell] - mean
-            )
+    for k in range(len(out)):
+        out[k] = by_amount[k] * mean[k] + by_share[k] * leverage[k] * (own[k] - mean[k])
+
+
+@kernel
+def _raise(values: np.ndarray, power: float) -> None:
+    for k in range(len(values)):
+        values[k] = log(values[k]) if values[k] > _TINY else -np.inf
+    for k in range(len(values)):
+        values[k] = exp(power * values[k]) if values[k] > -np.inf else 0.0
 
 
 @kernel
 def _step(
-    tanh: np.ndarray,
-    sharpness: float,
-    low: float,
-    high: float,
-    value: np.ndarray,
-    slope: np.ndarray,
+    filled: np.ndarray, sharpness: float, edge: float, value: np.ndarray, slope: np.ndarray
 ) -> None:
-    for cell in range(len(tanh)):
-        value[cell] = max(tanh[cell] - low, 0.0) / (high - low)
-        slope[cell] = sharpness * (1 - tanh[cell] ** 2) / (high - low)
+    low, high = _logistic(-sharpness * edge), _logistic(sharpness * (1 - edge))
+    for cell in range(len(filled)):
+        y = _logistic(sharpness * (filled[cell] - edge))
+        value[cell] = min(max((y - low) / (high - low), 0.0), 1.0)
+        slope[cell] = 2 * sharpness * y * (1 - y) / (high - low)
+
+
+@helper
+def _logistic(x: float) -> float:
+    """(1 + tanh x) / 2."""
+    return 1 / (1 + exp(-2 * x))

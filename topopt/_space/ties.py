@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._geometry.patterns import Images
 from .._machine.jit import kernel
 from .._machine.threads import spread
 from .._materials.material import Material
@@ -19,7 +20,10 @@ from .._problem.rules import Rules
 
 
 class Ties:
-    """Acts on (f, e) fields. `actions` has what each mirror does to them, as an (f, f) matrix."""
+    """Acts on (f, e) fields. `actions` has what each mirror does to them, as an (f, f) matrix.
+
+    The fields that it is given are overwritten.
+    """
 
     def __init__(self, rules: Rules, volumes: np.ndarray) -> None:
         self._mirrors, self._volumes, self._columns = rules.mirrors, volumes, rules.extruded
@@ -30,7 +34,7 @@ class Ties:
 
     def __call__(self, fields: np.ndarray, actions: Sequence[np.ndarray]) -> np.ndarray:
         for mirror, action in zip(self._mirrors, actions, strict=True):
-            fields = _with_images(fields, action, mirror.images.nearest)
+            _average(fields, action, mirror.images)
         if self._columns is not None:
             fields = self._column_sums(fields * self._volumes)
         return fields
@@ -39,10 +43,10 @@ class Ties:
         if self._columns is not None:
             fields = self._column_sums(fields) * self._volumes
         for mirror, action in list(zip(self._mirrors, actions, strict=True))[::-1]:
-            image = mirror.images.nearest
             if mirror.images.exact:
-                fields = _with_images(fields, action.T, image)
+                _average(fields, action.T, mirror.images)
             else:
+                image = mirror.images.nearest
                 fields += [np.bincount(image, row, len(image)) for row in action.T @ fields]
                 fields /= 2
         return fields
@@ -63,28 +67,36 @@ def action_on_embedding(
     return np.linalg.lstsq(before.T, after.T, rcond=1e-9)[0].T.round(12)
 
 
-def _with_images(fields: np.ndarray, action: np.ndarray, image: np.ndarray) -> np.ndarray:
-    out, arrays = np.empty(fields.shape), map(np.ascontiguousarray, (fields, action, image))
-    spread(_average, len(image), 3 * len(fields), *arrays, out)
-    return out
+def _average(fields: np.ndarray, action: np.ndarray, images: Images) -> None:
+    """Most mirrors only swap cells, fields and signs, which needs no copy."""
+    partners = np.abs(action).argmax(axis=1)
+    if images.exact and np.abs(action).sum() == np.abs(action).max(axis=1).sum() == len(action):
+        rows = np.flatnonzero(partners >= np.arange(len(action)))
+        pairs = (rows, partners[rows], action[rows, partners[rows]])
+        spread(_average_pairs, len(rows), fields.shape[1], *pairs, images.nearest, fields)
+    else:
+        fields += action @ fields.take(images.nearest, axis=1)
+        fields /= 2
 
 
 @kernel
-def _average(
+def _average_pairs(
     first: int,
     last: int,
+    rows: np.ndarray,
+    partners: np.ndarray,
+    signs: np.ndarray,
+    images: np.ndarray,
     fields: np.ndarray,
-    action: np.ndarray,
-    image: np.ndarray,
-    out: np.ndarray,
 ) -> None:
-    for row in range(len(fields)):
-        for cell in range(np.uint64(first), np.uint64(last)):
-            out[row, cell] = fields[row, cell] / 2
-        for other in range(len(fields)):
-            share = action[row, other] / 2
-            for cell in range(np.uint64(first), np.uint64(last if share else first)):
-                out[row, cell] += share * fields[other, np.uint64(image[cell])]
+    for k in range(first, last):
+        own, other, sign = fields[rows[k]], fields[partners[k]], signs[k]
+        apart = rows[k] != partners[k]
+        for cell in range(np.uint64(0), np.uint64(len(images))):
+            image = np.uint64(images[cell])
+            if apart or cell <= image:
+                mean = (own[cell] + sign * other[image]) / 2
+                own[cell], other[image] = mean, sign * mean
 
 
 class Stacking:
