@@ -63,7 +63,9 @@ def optimize(
     for message in (faults := (*result.warnings, *notable_loss(result), *misses(result))):
         warnings.warn(message, DesignWarning, stacklevel=2)
     notices = (*problem.warnings, *early, *faults, *unknown_stress(problem, result.design))
-    return replace(result, seconds=perf_counter() - began, warnings=notices)
+    evaluator.physics.release()
+    design = replace(result.design, rotation=np.require(result.design.rotation, requirements="CW"))
+    return replace(result, design=design, seconds=perf_counter() - began, warnings=notices)
 
 
 def _begin(evaluator: Evaluator, earlier: Result | None) -> Progress:

@@ -262,15 +262,19 @@ def _polish(trials: Trials, fill: np.ndarray, scheme: Scheme) -> None:
 
 
 def _design(space: DesignSpace, fill: np.ndarray, field: StiffnessField) -> Design:
+    """If nothing is turned, its `rotation` is only a view, which takes no memory."""
     dim = space.materials[0].dim
-    rotation = np.tile(np.eye(dim), (len(fill), 1, 1))
+    rotation = np.broadcast_to(np.eye(dim), (len(fill), dim, dim))
     for m, material in enumerate(space.materials):
         free = m in field.rotations
+        if not free and np.array_equal(fixed_rotation(material), np.eye(dim)):
+            continue
         turned = (
             _tied(space, m, field.rotations[m])[fill == m] if free else fixed_rotation(material)
         )
         if dim == 2 and free and material.period == 180:
             turned = turned * np.where(turned[:, 1:, :1] < 0, -1, 1)
+        rotation = np.require(rotation, requirements="CW")
         rotation[fill == m] = turned
     parameter = _parameters(space, field.mixture)[np.arange(len(fill)), fill]
     design = Design(fill.astype(int), np.where(fill == VOID, 0, parameter), rotation)

@@ -24,6 +24,14 @@ def cells_at_nodes(cells: np.ndarray, marked: np.ndarray) -> np.ndarray:
 
 def facet_neighbours(cells: np.ndarray, dim: int, lattice: Lattice | None) -> np.ndarray:
     """(e, most facets), the cells across each one's facets in no order, padded with -1."""
+    if lattice and lattice.cells is None:
+        table = np.empty((*lattice.shape, 2 * dim), np.int32)
+        number = np.arange(len(cells), dtype=np.int32).reshape(lattice.shape)
+        for side in range(2 * dim):
+            axis, way = side % dim, 1 if side < dim else -1
+            np.add(number, way * number.strides[axis] // 4, out=table[..., side])
+            np.moveaxis(table[..., side], axis, 0)[-(way > 0)] = -1
+        return table.reshape(len(cells), -1)
     if lattice and lattice.halves is None:
         strides = np.cumprod([1, *np.add(lattice.shape[:0:-1], 2)])[::-1]
         slots = lattice.slots(strides) + int(strides.sum())

@@ -16,6 +16,8 @@ from .integrals import Shapes, shapes_of, signed_volumes
 from .lattice import Lattice, find_lattice
 from .topology import edges_of, facets_of, flat_pieces, identities
 
+_LARGE_BOX = 500_000  # cells, whose neighbours are cheaper to find again than to keep
+
 
 class Group:
     """Named entities of a mesh, by index.
@@ -114,7 +116,9 @@ class Mesh:
         """For each of some cells, the number of its piece: cells joined by whole facets."""
         kinds = np.full(len(self.cells), -1, np.int32)
         kinds[cells] = 0
-        return label_pieces(self._neighbours, kinds)[cells]
+        if self._lattice and self._lattice.cells is None and not kinds.any():  # a whole box
+            return kinds[cells]
+        return label_pieces(neighbours_of(self), kinds)[cells]
 
     @cached_property
     def _shapes(self) -> Shapes:
@@ -166,6 +170,8 @@ def lattice_of(mesh: Mesh) -> Lattice | None:
 
 def neighbours_of(mesh: Mesh) -> np.ndarray:
     """(e, most facets), the cells across each one's facets, padded with -1."""
+    if mesh._lattice and mesh._lattice.cells is None and len(mesh.cells) > _LARGE_BOX:
+        return facet_neighbours(mesh.cells, mesh.dim, mesh._lattice)
     return mesh._neighbours
 
 

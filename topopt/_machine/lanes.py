@@ -15,6 +15,8 @@ from llvmlite import binding, ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
+from .threads import spread
+
 REGISTER_BYTES = 64 if binding.get_host_cpu_features().get("avx512f") else 32
 _FLAGS = ("contract", "nsz")
 
@@ -123,6 +125,7 @@ def _is(value: Any, number: int) -> bool:
 
 def aligned_zeros(shape: tuple[int, ...], kind: type = float) -> np.ndarray:
     """An array that starts where a register would, so that no load straddles two cache lines."""
-    spare: np.ndarray = np.zeros(math.prod(shape) + REGISTER_BYTES, kind)
+    spare: np.ndarray = np.empty(math.prod(shape) + REGISTER_BYTES, kind)
+    spread(lambda first, last: spare[first:last].fill(0), len(spare), spare.itemsize / 8)
     first = -spare.ctypes.data % REGISTER_BYTES // spare.itemsize
     return spare[first : first + math.prod(shape)].reshape(shape)

@@ -33,7 +33,8 @@ class CellTensors:
 
     def traces(self) -> np.ndarray:
         diagonal = packed(np.eye(side_of(self.basis.shape[1])))
-        return self.coefficients.dot(self.basis @ diagonal if len(self.basis) else diagonal)
+        own = self.basis @ diagonal if len(self.basis) else diagonal
+        return np.einsum("ec,c->e", self.coefficients, own)
 
     def stored(self, energies: np.ndarray) -> np.ndarray:
         """(e,), each cell's part of uᵀKu."""

@@ -42,7 +42,8 @@ def load_cases(
     rows = max((len(g) for parts in cases.values() for _, g in parts), default=1)
     forces, gravity = np.zeros((len(cases), *fixed.shape)), np.zeros((len(cases), rows, mesh.dim))
     for (name, parts), total, pull in zip(cases.items(), forces, gravity, strict=True):
-        total += sum(f for f, _ in parts)
+        for force, _ in parts:  # pages that are never written take no memory
+            np.add(total, force, out=total, where=force != 0)
         pull += sum(g for _, g in parts)
         least = 1e-12 * max(np.abs(f).max() for f, _ in parts)
         if not pull.any() and np.abs(total * ~fixed).max() <= least:

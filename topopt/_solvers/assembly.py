@@ -65,13 +65,14 @@ class AssembledSystem:
         )  # fmt: skip
         matrix.blocks[self._held_blocks] *= self._held_masks
 
-    def inward(self, vectors: np.ndarray) -> np.ndarray:
+    def inward(self, vectors: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """From (cases, n · unknowns)."""
-        nodal = vectors.reshape(len(vectors), len(self._order), -1)
-        return nodal.take(self._order, axis=1).astype(float, copy=False)
+        nodal = vectors.reshape(len(vectors), len(self._order), -1).astype(float, copy=False)
+        return nodal.take(self._order, 1, out, "clip")  # any other mode goes through a buffer
 
-    def outward(self, vectors: np.ndarray) -> np.ndarray:
-        return vectors.take(self._number, axis=1).reshape(len(vectors), -1)
+    def outward(self, vectors: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        nodal = None if out is None else out.reshape(vectors.shape)
+        return vectors.take(self._number, 1, nodal, "clip").reshape(len(vectors), -1)
 
     def multiply(self, x: np.ndarray, out: np.ndarray) -> None:
         self.matrix.multiply(x, out)

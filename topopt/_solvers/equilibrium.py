@@ -15,7 +15,7 @@ from .._errors import SolveError
 from .._geometry.mesh import Mesh, around, cells_at, lattice_of
 from .._machine.lanes import aligned_zeros
 from .._machine.memory import release_free_memory
-from .._machine.threads import by_slices
+from .._machine.threads import spread
 from .._materials.cells import CellTensors
 from .assembly import AssembledSystem
 from .cholesky import Cholesky
@@ -23,6 +23,7 @@ from .grid import GridSystem
 from .iteration import Iteration, System
 from .multigrid import Multigrid
 from .routes import patience_for, prefers_factor
+from .vectors import dots
 
 # Errors of a solve, in energy relative to the compliance.
 ITERATE_TOLERANCE = 1e-6
@@ -35,7 +36,7 @@ _UNCONVERGED = (
 )
 _TEMPERINGS = 3
 _REMEMBERED = 4
-_THRIFTY = 500_000  # cells, above which freed arrays are handed back before each solve
+_THRIFTY = 500_000  # cells, above which freed arrays are handed back around each solve
 _NO_STIFFNESS = 1e-6  # of the stiffest cell
 _NO_ENERGY = 1e-4  # of the mean energy density
 
@@ -97,7 +98,7 @@ class Equilibrium:
             with suppress(SolveError):
                 solution = self._solve(tensors, warm, ITERATE_TOLERANCE)
                 # A leap means that cells left out have come to bear load.
-                if solution.compliance < 2 * np.vdot(self.forces, warm.solutions[0]):
+                if solution.compliance < 2 * self.work(warm.solutions[0]):
                     return solution
             warm = replace(self.blank(), factored=warm.factored)
         return self._solve(tensors, warm, ITERATE_TOLERANCE)
@@ -125,6 +126,10 @@ class Equilibrium:
             preconditioner.build()
             self._built_for = None
         raise SolveError(_UNCONVERGED)
+
+    def work(self, u: np.ndarray) -> float:
+        """f·u, over all cases."""
+        return float(dots(self.forces, u).sum())
 
     def load(self, tensors: CellTensors, kept: np.ndarray) -> None:
         (self._route or self._route_for(False))[0].load(tensors, kept)
@@ -175,6 +180,10 @@ class Equilibrium:
                 )
         return self._route
 
+    def _tidy(self) -> None:
+        if len(self.everything) > _THRIFTY:
+            release_free_memory()
+
     def _select_cells(self, tensors: CellTensors, warm: WarmStart) -> WarmStart:
         size = tensors.traces()
         needed = (size > _NO_STIFFNESS * size.max()) | warm.strained | self.loaded
@@ -186,12 +195,12 @@ class Equilibrium:
 
     def _solve(self, tensors: CellTensors, warm: WarmStart, tolerance: float) -> Solution:
         system, preconditioner = self._route_for(warm.factored)
-        if len(self.everything) > _THRIFTY:
-            release_free_memory()
+        self._tidy()
         kept, built_for, spent, solves = warm.kept, warm.built_for, warm.spent, warm.solves
         if built_for.size and built_for is not self._built_for:  # as after a checkpoint
             system.load(replace(tensors, coefficients=built_for), kept)
             preconditioner.build()
+        self._built_for = None
         system.load(tensors, kept)
         iteration, steps = Iteration(system, self.forces, warm.solutions), None
         if built_for.size:
@@ -224,10 +233,11 @@ class Equilibrium:
 
         x = iteration.x
         del iteration
+        self._tidy()
         u, energies = system.outward(x), system.energies(x, x, kept)
-        stored = tensors.stored(energies)
-        compliance = float(2 * np.vdot(self.forces, u) - stored.sum())  # second order in the error
-        volumes = self.mesh.volumes
+        del x
+        stored, volumes = tensors.stored(energies), self.mesh.volumes
+        compliance = 2 * self.work(u) - float(stored.sum())  # second order in the error
         warm = replace(
             warm,
             solutions=_remembered(u, warm.solutions),
@@ -244,8 +254,9 @@ def _remembered(newest: np.ndarray, earlier: tuple[np.ndarray, ...]) -> tuple[np
         return (newest,)
     change = np.empty(newest.shape, np.float32)
 
-    def subtract(span: slice) -> None:
-        np.subtract(newest[:, span], earlier[0][:, span], out=change[:, span], casting="same_kind")
+    def subtract(first: int, last: int) -> None:
+        span = np.s_[:, first:last]
+        np.subtract(newest[span], earlier[0][span], out=change[span], casting="same_kind")
 
-    by_slices(subtract, newest.shape[1], len(newest))
+    spread(subtract, newest.shape[1], len(newest))
     return (newest, change, *earlier[1 : _REMEMBERED - 1])

@@ -14,6 +14,7 @@ from .grid_kernels import BLOCK, PRODUCT
 from .modes import Modes, mode_scales
 
 _MOST_TERMS = 3  # of a basis; with more, whole tensors are quicker
+_NODES_A_RUN = 512  # which stay in the cache while each unknown is copied
 _PLANES_A_SPAN = 12  # each span repeats one plane of cells
 
 
@@ -93,17 +94,17 @@ class GridSystem:
         order = np.argsort(self.corners)
         return found[..., order, :][..., order]
 
-    def inward(self, vectors: np.ndarray) -> np.ndarray:
-        """From (cases, n · unknowns)."""
-        out = aligned_zeros((len(vectors), len(self.unknowns), self.slots))
-        nodal = np.ascontiguousarray(vectors).reshape(len(out), len(self.node_slots), -1)
-        spread(_exchange, len(self.node_slots), 4 * len(out), self.node_slots, nodal, out, True)
+    def inward(self, vectors: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """From (cases, n · unknowns). Slots that have no node stay as they are in `out`."""
+        out = aligned_zeros((len(vectors), len(self.unknowns), self.slots)) if out is None else out
+        self._exchange(np.ascontiguousarray(vectors), out, inward=True)
         return out
 
-    def outward(self, vectors: np.ndarray) -> np.ndarray:
-        out = np.empty((len(vectors), len(self.node_slots), len(self.unknowns)))
-        spread(_exchange, len(self.node_slots), 4 * len(out), self.node_slots, out, vectors, False)
-        return out.reshape(len(out), -1)
+    def outward(self, vectors: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        if out is None:
+            out = np.empty((len(vectors), len(self.node_slots) * len(self.unknowns)))
+        self._exchange(out, vectors, inward=False)
+        return out
 
     def multiply(self, x: np.ndarray, out: np.ndarray) -> None:
         """Held unknowns of `x` are zero, and those of `out` are given their reactions."""
@@ -120,7 +121,7 @@ class GridSystem:
         factors: tuple[float, float, float],
     ) -> None:
         """The outcome does not depend on how the planes are shared out."""
-        large = x.size * self._parts**0.5 > (2e5 if len(self.counts) == 2 else 6e4)
+        large = x.size * self._parts**0.5 > (1.5e5 if len(self.counts) == 2 else 6e4)
         parts = min(2 * thread_count(), self.counts[0] // _PLANES_A_SPAN) if large else 1
         parts = parts // 2 * 2 if thread_count() > 1 else 1
         arguments = (x, out, task, right, inverse, np.array(factors, x.dtype), self._sizes)
@@ -134,6 +135,11 @@ class GridSystem:
         spread(_pick_cells, len(kept), 2 + out.shape[1], self._cell_slots, kept, found, out)
         return out @ self._basis.T if len(self._basis) > _MOST_TERMS else out
 
+    def _exchange(self, flat: np.ndarray, laid: np.ndarray, inward: bool) -> None:
+        slots = self.node_slots
+        nodal = flat.reshape(len(flat), len(slots), -1)
+        spread(_exchange, len(slots), 4 * len(flat), slots, nodal, laid, inward)
+
     def _packed(self, cells: GridCells) -> tuple:
         return (*vars(cells).values(), self.corners, self._rolling, self.plane)
 
@@ -143,12 +149,13 @@ def _exchange(
     first: int, last: int, slots: np.ndarray, nodal: np.ndarray, laid: np.ndarray, inward: bool
 ) -> None:
     for case in range(len(nodal)):
-        for node in range(np.uint64(first), np.uint64(last)):
+        for start in range(first, last, _NODES_A_RUN):
             for i in range(nodal.shape[2]):
-                if inward:
-                    laid[case, i, np.uint32(slots[node])] = nodal[case, node, i]
-                else:
-                    nodal[case, node, i] = laid[case, i, np.uint32(slots[node])]
+                for node in range(np.uint64(start), np.uint64(min(start + _NODES_A_RUN, last))):
+                    if inward:
+                        laid[case, i, np.uint32(slots[node])] = nodal[case, node, i]
+                    else:
+                        nodal[case, node, i] = laid[case, i, np.uint32(slots[node])]
 
 
 @kernel

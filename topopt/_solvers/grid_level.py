@@ -29,7 +29,7 @@ class GridLevel:
         self.points = self._lattice.points
         self._inverse = aligned_zeros(system.free.shape, np.float32)
         self._coefficients = np.empty(0, np.float32)
-        self._right = np.empty((0, *system.free.shape), np.float32)
+        self._right, self._x, self._other = aligned_zeros((3, 1, *system.free.shape), np.float32)
 
     def build(self) -> None:
         self.refresh()
@@ -102,7 +102,7 @@ class GridLevel:
         )
         np.put_along_axis(weights, entries, slopes[None], axis=1)
         weights = weights @ cells.basis.T if len(cells.basis) else weights
-        by_cell = np.zeros((len(weights), system.corners[-1] + system.slots), np.float32)
+        by_cell = aligned_zeros((len(weights), system.corners[-1] + system.slots), np.float32)
         blocks, lead = len(cells.coefficients), system.corners[-1]
         spread(
             _cell_diagonals,
@@ -128,7 +128,8 @@ class GridLevel:
     def _largest_eigenvalue(self) -> float:
         """From below: the Rayleigh quotient after a few steps from the roughest field."""
         system, inverse = self._system, self._inverse
-        x, y, nothing = np.zeros((3, 1, *inverse.shape), np.float32)
+        x, y, nothing = self._x[:1], self._other[:1], self._right[:1]
+        y[:] = nothing[:] = 0
         spread(_rough, system.slots, 3 * len(inverse), inverse, x[0])
         for _ in range(_POWER_STEPS):  # shifted, so that the upper half of the spectrum stands out
             system.sweep(self._cells, x, y, SMOOTH, nothing, inverse, (-len(inverse) / 3, 0, -1))

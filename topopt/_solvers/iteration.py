@@ -15,9 +15,9 @@ class System(Protocol):
 
     def load(self, tensors: CellTensors, kept: np.ndarray) -> None: ...
 
-    def inward(self, vectors: np.ndarray) -> np.ndarray: ...
+    def inward(self, vectors: np.ndarray, out: np.ndarray | None = None) -> np.ndarray: ...
 
-    def outward(self, vectors: np.ndarray) -> np.ndarray: ...
+    def outward(self, vectors: np.ndarray, out: np.ndarray | None = None) -> np.ndarray: ...
 
     def multiply(self, x: np.ndarray, out: np.ndarray) -> None: ...
 
@@ -33,11 +33,10 @@ class Iteration:
     def __init__(self, system: System, forces: np.ndarray, earlier: Sequence[np.ndarray]) -> None:
         self._system, self._ones, self.work = system, np.ones(len(forces)), np.zeros(len(forces))
         self.residual = system.inward(forces)
-        self._response = aligned_zeros(self.residual.shape)
+        self.x, self._response = (aligned_zeros(self.residual.shape) for _ in range(2))
         if not earlier:
-            self.x = aligned_zeros(self.residual.shape)
             return
-        self.x = system.inward(self._guess(forces, earlier))
+        system.inward(self._guess(forces, earlier), self.x)
         system.multiply(self.x, self._response)
         self.work = 2 * dots(self.x, self.residual) - dots(self.x, self._response)
         combine(self.residual, self._ones, self._response, -self._ones)
@@ -74,10 +73,10 @@ class Iteration:
 
     def _guess(self, forces: np.ndarray, basis: Sequence[np.ndarray]) -> np.ndarray:
         system, count = self._system, len(basis)
-        gram = np.empty((len(forces), count, count))
+        gram, response = np.empty((len(forces), count, count)), np.empty(forces.shape)
         for i, vector in enumerate(basis):
-            system.multiply(system.inward(vector), self._response)
-            response = system.outward(self._response)
+            system.multiply(system.inward(vector, self.x), self._response)
+            system.outward(self._response, response)
             for j in range(i + 1):
                 gram[:, i, j] = gram[:, j, i] = dots(basis[j], response)
         loads = np.column_stack([dots(vector, forces) for vector in basis])

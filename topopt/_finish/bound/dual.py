@@ -82,7 +82,7 @@ class Dual:
         """(e, c), of the displacement scaled to f·u = 1."""
         tensors = CellTensors(np.ones((len(self.offered), len(self.empty))), self.basis)
         energies = self.equilibrium.energies(tensors, displacement, self.equilibrium.everything)
-        energies /= np.vdot(self.equilibrium.forces, displacement) ** 2
+        energies /= self.equilibrium.work(displacement) ** 2
         return energies
 
     def bound(self, energies: np.ndarray, only: int | None = None) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 from ..._machine.threads import by_slices
 from ..._materials.cells import CellTensors
 from ..._problem.problem import DESIGNED
+from ..._space.interpolation import raised
 from .dual import Dual
 
 _POWER = 0.65  # ½ is the usual one, and 1 oscillates
@@ -26,11 +27,12 @@ class Relaxed:
         owned = options.owner == np.arange(len(self._problem.materials))[:, None]
         owned = owned / owned.sum(axis=1, keepdims=True)
         # A void region holds a mixture too, but none of it.
-        shares = dual.offered | ~dual.offered.any(axis=1, keepdims=True)
+        offered = dual.offered if self._chooses else dual.offered[:1]  # one row serves all cells
+        shares = offered | ~offered.any(axis=1, keepdims=True)
         shares = shares / shares.sum(axis=1, keepdims=True)
         self._tensors = shares @ (owned @ options.mean)
         self._density = shares @ (owned @ options.density)
-        self._filling, _ = self._filled(np.ones(len(shares)))
+        self._filling, _ = self._filled(np.ones(len(dual.offered)))
 
     def stiffness(self) -> CellTensors:
         coefficients = self._tensors * self._filling[:, None]
@@ -43,8 +45,10 @@ class Relaxed:
         mean = self._filling @ stored / self._dual.mass_limit
 
         def refilled() -> tuple[np.ndarray, float]:
-            worth = stored / (mean * self._density * self._problem.volumes)
-            return self._filled(self._filling * worth.clip(1e-12) ** _POWER)
+            worth = raised(
+                (stored / (mean * self._density * self._problem.volumes)).clip(1e-12), _POWER
+            )
+            return self._filled(np.multiply(self._filling, worth, out=worth))
 
         if self._chooses:
             price = mean * refilled()[1] ** (-1 / _POWER)

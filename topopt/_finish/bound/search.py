@@ -48,7 +48,7 @@ def lower_bound(
     best = Bound.at(dual, probes[0])
     enough = None
     if solves is None:
-        enough = _NEAR_THE_DESIGN * float(np.vdot(dual.equilibrium.forces, probes[-1]))
+        enough = _NEAR_THE_DESIGN * dual.equilibrium.work(probes[-1])
         solves = _budget(iterations) if best.value < enough else 0
     if solves:
         with suppress(SolveError):  # the probes' bound holds, and the design is not to be lost
@@ -103,7 +103,7 @@ def _towards(best: Bound, other: np.ndarray) -> Bound:
 
 def _blend(dual: Dual, one: np.ndarray, other: np.ndarray, share: float) -> np.ndarray:
     """Of the two, each scaled to f·u = 1, with this `share` of the other."""
-    forces = dual.equilibrium.forces
-    blend = one * ((1 - share) / share * np.vdot(forces, other) / np.vdot(forces, one))
+    work = dual.equilibrium.work
+    blend = one * ((1 - share) / share * work(other) / work(one))
     blend += other
     return blend
