@@ -1,31 +1,44 @@
 """The system of any mesh, as an assembled matrix."""
 
+from itertools import product
+from typing import Any
+
 import numpy as np
 
 from .._geometry.mesh import Mesh, incidence_of, shapes_in, typical_size
 from .._geometry.order import corner_shares
-from .._machine.jit import helper, kernel
+from .._machine.jit import kernel
+from .._machine.lanes import REGISTER_BYTES, vectorized
 from .._machine.threads import in_parts, spread, thread_count
 from .._materials.cells import CellTensors, places_in
 from .matrix import BlockMatrix
 from .modes import components
 from .strains import cell_energies
 
+_LANES = REGISTER_BYTES // 8
+_FEW_SHAPES = 10_000  # which stay in the cache
+
 
 class AssembledSystem:
     """Refills one matrix, whose pattern is found once. Vectors are (cases, n, unknowns).
 
-    Its nodes are numbered along the longest axis, which keeps neighbours near in memory.
+    Its nodes are numbered along the longest axis, and its cells in step with them, which keeps
+    neighbours near in memory.
     """
 
     def __init__(self, mesh: Mesh, fixed: np.ndarray, thickness: float) -> None:
         layers = np.floor((mesh.points - mesh.points.min(axis=0)) / typical_size(mesh) + 0.501)
-        self._order = np.lexsort(layers.T[np.argsort(layers.max(axis=0), kind="stable")])
-        self._number = np.argsort(self._order).astype(np.int32)
+        order = np.lexsort(layers.T[np.argsort(layers.max(axis=0), kind="stable")])
+        self._order, self._number = order.astype(np.int32), np.argsort(order).astype(np.int32)
         self.points, free = mesh.points[self._order], ~fixed[self._order]
         cells, shapes = np.append(self._number, np.int32(-1))[mesh.cells], shapes_in(mesh)
-        self._geometry = (cells, shapes.index, shapes.gradients, thickness * shapes.weights)
-        self._component = components(fixed.shape[1], mesh.dim)
+        numbers = np.argsort(cells.view(np.uint32).min(axis=1), kind="stable").astype(np.int32)
+        cells, index = cells[numbers], shapes.index[numbers]
+        gradients, weights = shapes.gradients, thickness * shapes.weights
+        if weights.shape[1] == 1 and len(weights) > _FEW_SHAPES:  # slower to fetch than to use
+            gradients, weights = gradients[index], weights[index]
+            index = np.arange(len(index), dtype=index.dtype)
+        self._geometry = (numbers, cells, index, gradients, weights)
 
         self.from_corners = None  # the interpolation, and the corners' points
         if mesh.order == 2:
@@ -51,28 +64,24 @@ class AssembledSystem:
 
     def load(self, tensors: CellTensors, kept: np.ndarray) -> None:
         """K = Σ ∫ Bᵀ C B over the `kept` cells."""
-        matrix, (cells, *_) = self.matrix, self._geometry
-        self._basis, (count, dim) = tensors.basis, self._component.shape
-        places = places_in(self._component.max() + 1)[
-            self._component[:, :, None, None], self._component
-        ]
-        few = cells.shape[1] if cells.shape[1] <= 4 else 0  # then loops over corners are unrolled
-        sizes = (matrix.unknowns, tuple(range(dim)), tuple(range(few)))
-        parts = 2 * thread_count() if thread_count() > 1 and len(cells) > 4000 / count else 1
+        matrix, self._basis = self.matrix, tensors.basis
+        sizes = (matrix.unknowns, tuple(range(self.points.shape[1])))
+        shared = thread_count() > 1 and len(kept) * len(matrix.unknowns) > 4000
         in_parts(
-            _assemble, matrix.nodes, parts, self._geometry, tensors.coefficients, tensors.basis,
-            places, kept, self._slots, matrix.starts, matrix.blocks, *sizes,
+            _assemble, matrix.nodes, 4 * thread_count() if shared else 1, self._geometry,
+            tensors.coefficients, tensors.basis, kept, self._slots, matrix.starts, matrix.blocks,
+            *sizes,
         )  # fmt: skip
         matrix.blocks[self._held_blocks] *= self._held_masks
 
     def inward(self, vectors: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """From (cases, n · unknowns)."""
-        nodal = vectors.reshape(len(vectors), len(self._order), -1).astype(float, copy=False)
-        return nodal.take(self._order, 1, out, "clip")  # any other mode goes through a buffer
+        nodal = np.ascontiguousarray(vectors).reshape(len(vectors), len(self._order), -1)
+        return _picked(nodal, self._order, out)
 
     def outward(self, vectors: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         nodal = None if out is None else out.reshape(vectors.shape)
-        return vectors.take(self._number, 1, nodal, "clip").reshape(len(vectors), -1)
+        return _picked(vectors, self._number, nodal).reshape(len(vectors), -1)
 
     def multiply(self, x: np.ndarray, out: np.ndarray) -> None:
         self.matrix.multiply(x, out)
@@ -80,6 +89,20 @@ class AssembledSystem:
     def energies(self, u: np.ndarray, w: np.ndarray, kept: np.ndarray) -> np.ndarray:
         """(e, c), the derivatives of Σ wᵀKu over the cases by each kept cell's coefficients."""
         return cell_energies(self._geometry, u, w, self._basis, kept)
+
+
+def _picked(vectors: np.ndarray, nodes: np.ndarray, out: np.ndarray | None) -> np.ndarray:
+    out = np.empty(vectors.shape) if out is None else out
+    spread(_pick, len(nodes), 6 * len(out), nodes, vectors, out)
+    return out
+
+
+@kernel
+def _pick(first: int, last: int, nodes: np.ndarray, vectors: np.ndarray, out: np.ndarray) -> None:
+    for case in range(len(out)):
+        for node in range(np.uint64(first), np.uint64(last)):
+            for i in range(out.shape[2]):
+                out[case, node, i] = vectors[case, np.uint32(nodes[node]), i]
 
 
 @kernel
@@ -110,67 +133,80 @@ def _assemble(
     geometry: tuple,
     coefficients: np.ndarray,
     basis: np.ndarray,
-    places: np.ndarray,
     kept: np.ndarray,
     slots: np.ndarray,
     starts: np.ndarray,
     blocks: np.ndarray,
     unknowns: tuple,
     axes: tuple,
-    corners: tuple,
 ) -> None:
-    """K_ab[i, j] = C_imjn ∫ ∂m N_a ∂n N_b, in the rows from `low` to `high`, cell after cell."""
-    cells, shape, gradients, weights = geometry
-    count, d, k = len(unknowns), len(axes), len(corners) or cells.shape[1]
-    for entry in range(np.uint64(starts[low]), np.uint64(starts[high])):
-        for i in range(count):
-            for j in range(count):
-                blocks[entry, i, j] = 0.0
-    products, local = np.empty((d * d, k * k)), np.empty((count * count, k * k))
-    tensor, current = np.empty(basis.shape[1]), -1
-    for cell in range(len(cells)):
-        mine = False
-        for a in range(k if kept[cell] else 0):
-            mine |= low <= cells[cell, a] < high
-        if not mine:
-            continue
-        if shape[cell] != current:
-            current = shape[cell]
-            _gradient_products(gradients, weights, current, products, d, k)
-        for p in range(len(tensor)):
-            tensor[p] = 0.0 if len(basis) else coefficients[cell, p]
-            for c in range(len(basis)):
-                tensor[p] += coefficients[cell, c] * basis[c, p]
-        for i in range(count):
-            for j in range(i + 1):
-                for ab in range(k * k):
-                    local[count * i + j, ab] = 0.0
-                for m in range(d):
-                    for n in range(d):
-                        modulus = tensor[np.uint64(places[i, m, j, n])]
-                        for ab in range(k * k):
-                            local[count * i + j, ab] += modulus * products[d * m + n, ab]
+    """K_ab[i, j] = C_imjn ∫ ∂m N_a ∂n N_b, in the rows from `low` to `high`, cell after cell.
+
+    A register holds the pairs of one corner a with several b.
+    """
+    numbers, cells, shape, gradients, weights = geometry
+    count, d, k = len(unknowns), len(axes), cells.shape[1]
+    flat, width = blocks.reshape(-1), -(-k // _LANES) * _LANES
+    flat[starts[low] * count * count : starts[high] * count * count] = 0.0
+    slopes, products = np.zeros((d, width)), np.empty(k * width * d * d)
+    tensor, local, current = np.empty(basis.shape[1]), np.empty(count * count * _LANES), -1
+    for cell in range(np.uint64(0), np.uint64(len(cells))):
+        mine, number = False, np.uint32(numbers[cell])
         for a in range(k):
-            for b in range(k if low <= cells[cell, a] < high else 0):
-                if slots[cell, a, b] >= 0:
-                    slot = np.uint64(slots[cell, a, b])
-                    for i in range(count):
-                        blocks[slot, i, i] += local[count * i + i, k * a + b]
-                        for j in range(i):
-                            blocks[slot, i, j] += local[count * i + j, k * a + b]
-                            blocks[slot, j, i] += local[count * i + j, k * b + a]
+            mine |= (low <= cells[cell, a]) & (cells[cell, a] < high)
+        if not (mine and kept[number]):
+            continue
+        s = np.uint32(shape[cell])
+        for q in range(0 if s == current else weights.shape[1]):
+            for b in range(k):
+                for n in range(d):
+                    slopes[n, b] = gradients[s, q, b, n]
+            for a in range(k):
+                for b in range(0, width, _LANES):
+                    start = (a * width + b) * d * d
+                    if not q:
+                        _clear_products(products, start, axes)
+                    _add_products(products, start, slopes, width, a, b, weights[s, q], axes)
+        current = s
+        for p in range(len(tensor)):
+            tensor[p] = (
+                coefficients[number, 0] * basis[0, p] if len(basis) else coefficients[number, p]
+            )
+        for c in range(1, len(basis)):
+            for p in range(len(tensor)):
+                tensor[p] += coefficients[number, c] * basis[c, p]
+        for a in range(k):
+            for first in range(0, width if low <= cells[cell, a] < high else 0, _LANES):
+                _blocks(local, products, (a * width + first) * d * d, tensor, unknowns, axes)
+                for lane in range(min(_LANES, k - first)):
+                    slot = slots[cell, a, np.uint64(first + lane)]
+                    if slot >= 0:
+                        for ij in range(count * count):
+                            at = np.uint64(slot * count * count + ij)
+                            flat[at] += local[np.uint64(ij * _LANES + lane)]
 
 
-@helper
-def _gradient_products(
-    gradients: np.ndarray, weights: np.ndarray, s: int, out: np.ndarray, d: int, k: int
+@vectorized
+def _clear_products(out: Any, start: Any, axes: Any) -> None:
+    for mn in range(len(axes) ** 2):
+        out[start + mn * _LANES] = 0
+
+
+@vectorized
+def _add_products(
+    out: Any, start: Any, slopes: Any, width: Any, a: Any, b: Any, weight: Any, axes: Any
 ) -> None:
-    for m in range(d):
-        for n in range(d):
-            for ab in range(k * k):
-                out[d * m + n, ab] = 0.0
-            for q in range(weights.shape[1]):
-                for a in range(k):
-                    first = weights[s, q] * gradients[s, q, a, m]
-                    for b in range(k):
-                        out[d * m + n, k * a + b] += first * gradients[s, q, b, n]
+    first = [slopes.repeated(width * m + a) * weight for m in range(len(axes))]
+    second = [slopes[width * n + b] for n in range(len(axes))]
+    for mn, (x, y) in enumerate(product(first, second)):
+        out[start + mn * _LANES] += x * y
+
+
+@vectorized
+def _blocks(out: Any, products: Any, start: Any, tensor: Any, unknowns: Any, axes: Any) -> None:
+    component = components(len(unknowns), len(axes))
+    places = places_in(component.max() + 1)
+    own = [products[start + mn * _LANES] for mn in range(len(axes) ** 2)]
+    for ij, (first, second) in enumerate(product(component, component)):
+        moduli = [tensor.repeated(places[m, n]) for m, n in product(first, second)]
+        out[ij * _LANES] = sum(x * modulus for x, modulus in zip(own, moduli, strict=True))

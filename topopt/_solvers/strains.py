@@ -4,6 +4,7 @@ import numpy as np
 
 from .._geometry.mesh import Mesh, shapes_in
 from .._machine.jit import helper, kernel
+from .._machine.stack import square
 from .._machine.threads import spread
 from .._materials.tensors import COMPONENT
 from .modes import components
@@ -12,8 +13,8 @@ from .modes import components
 def cell_energies(
     geometry: tuple, u: np.ndarray, w: np.ndarray, basis: np.ndarray, kept: np.ndarray
 ) -> np.ndarray:
-    """(e, c), for the cells, their shapes, and those shapes' gradients and weights."""
-    gradients, out = geometry[2], np.empty((len(kept), len(basis) or basis.shape[1]))
+    """(e, c), for the cells' numbers, nodes and shapes, and those shapes' gradients and weights."""
+    gradients, out = geometry[3], np.empty((len(kept), len(basis) or basis.shape[1]))
     cost = 10 + len(u) * gradients[0].size * 2
     spread(
         _energies, len(kept), cost, geometry, u, w, u is w, basis, kept, out, *_sizes(u, gradients)
@@ -78,26 +79,30 @@ def _energies(
     axes: tuple,
     entries: tuple,
 ) -> None:
-    cells, shape, gradients, weights = geometry
-    v = len(entries)
-    packed = np.empty(v * (v + 1) // 2)
+    numbers, cells, shape, gradients, weights = geometry
+    v, moments = len(entries), square(entries)
     for cell in range(first, last):
-        for p in range(v * (v + 1) // 2):
-            packed[p] = 0.0
-        s = shape[cell]
-        for case in range(len(u) if kept[cell] else 0):
+        for i in range(v):
+            for j in range(i + 1):
+                moments[i, j] = 0.0
+        s, number = shape[cell], numbers[cell]
+        for case in range(len(u) if kept[number] else 0):
             for q in range(weights.shape[1]):
                 a = _strain(cells, cell, gradients, s, q, u, case, unknowns, axes)
                 b = a if same else _strain(cells, cell, gradients, s, q, w, case, unknowns, axes)
                 for i in range(v):
                     for j in range(i):
-                        packed[i * (i + 1) // 2 + j] += weights[s, q] * (a[i] * b[j] + a[j] * b[i])
-                    packed[i * (i + 3) // 2] += weights[s, q] * a[i] * b[i]
-        for c in range(out.shape[1]):
-            total = 0.0 if len(basis) else packed[c]
-            for p in range(v * (v + 1) // 2 if len(basis) else 0):
-                total += basis[c, p] * packed[p]
-            out[cell, c] = total
+                        moments[i, j] += weights[s, q] * (a[i] * b[j] + a[j] * b[i])
+                    moments[i, i] += weights[s, q] * a[i] * b[i]
+        for c in range(len(basis)):
+            total = 0.0
+            for i in range(v):
+                for j in range(i + 1):
+                    total += basis[c, i * (i + 1) // 2 + j] * moments[i, j]
+            out[number, c] = total
+        for i in range(0 if len(basis) else v):
+            for j in range(i + 1):
+                out[number, i * (i + 1) // 2 + j] = moments[i, j]
 
 
 @kernel
@@ -133,8 +138,9 @@ def _strain(
     """At a Gauss point, in Voigt's order; or the gradient of one unknown. Then zeros."""
     xx = yy = zz = yz = xz = xy = 0.0
     solid = len(axes) == 3
-    for a in range(cells.shape[1]):
-        node = cells[cell, a]  # padding reads the last node, and has no gradient
+    cell, s, q, case = np.uint64(cell), np.uint64(s), np.uint64(q), np.uint64(case)  # type: ignore[assignment]
+    for a in range(np.uint64(0), np.uint64(cells.shape[1])):
+        node = np.uint32(max(cells[cell, a], 0))  # padding has no gradient
         gx, gy, gz = (
             gradients[s, q, a, 0],
             gradients[s, q, a, 1],
