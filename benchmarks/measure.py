@@ -6,7 +6,9 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import wraps
 from pathlib import Path
 from typing import Any
 
@@ -27,10 +29,10 @@ class Usage:
 
 
 def run(
-    module: str, *arguments: object, cores: int | None = None, tree: Path = ROOT, **variables: str
+    module: str, *arguments: object, cores: slice = slice(None), tree: Path = ROOT, **variables: str
 ) -> Usage:
-    """`python -m module` from a `tree`, on at most so many cores, with more `variables`."""
-    allowed = ",".join(map(str, sorted(os.sched_getaffinity(0))[:cores]))
+    """`python -m module` from a `tree`, on some of the `cores`, with more `variables`."""
+    allowed = ",".join(map(str, sorted(os.sched_getaffinity(0))[cores]))
     with tempfile.TemporaryFile("w+") as output:
         began = time.perf_counter()
         process = subprocess.Popen(
@@ -47,11 +49,26 @@ def run(
         return Usage(seconds, resources.ru_maxrss * 1024 / 1e6, output.read())
 
 
-def optimize(problem: object, *assignments: str, out: str = "out", **how: Any) -> Usage:
-    """Without figures, and without the smooth part, of which the release knows nothing."""
+def optimize(
+    problem: object, *assignments: str, out: str = "out", smooth: bool = False, **how: Any
+) -> Usage:
+    """Without figures; by default without the smooth part, of which the release knows nothing."""
     flags = [f"--out={out}", "--overwrite", "--no-plots", *(f"--set={a}" for a in assignments)]
-    flags += ["--no-smooth"] * (how.get("tree", ROOT) == ROOT)
+    flags += ["--no-smooth"] * (not smooth and how.get("tree", ROOT) == ROOT)
     return run("pipelines.optimize", problem, *flags, **how)
+
+
+def on_the_bracket(benchmark: Callable[[str], Iterator[str]]) -> Callable[[], Iterator[str]]:
+    """Gives a benchmark the path of GE's mesh, which is not ours to ship."""
+
+    @wraps(benchmark)
+    def guarded() -> Iterator[str]:
+        if mesh := os.environ.get("GE_BRACKET"):
+            yield from benchmark(mesh)
+        else:
+            yield "not run: set GE_BRACKET to the absolute path of torch-fem's ge_bracket.vtu"
+
+    return guarded
 
 
 def summary(folder: str = "out") -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """Other questions than the stiffest part: limits, frequency, weight and heat."""
 
-import os
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -10,7 +9,7 @@ import pipelines
 import topopt
 
 from .calculix import confirmed
-from .measure import ROOT, optimize, run, summary
+from .measure import ROOT, on_the_bracket, optimize, run, summary
 from .quality import PLAIN
 
 _TIP = "load.0.box=[[0.8,0.15],[0.8,0.25]]", "load.0.force=[0,-1]"
@@ -24,10 +23,8 @@ def lightest() -> Iterator[str]:
     yield f"smooth: {_standing('out/smooth')}"
 
 
-def lightest_bracket() -> Iterator[str]:
-    if not (mesh := os.environ.get("GE_BRACKET")):
-        yield "not run: set GE_BRACKET"
-        return
+@on_the_bracket
+def lightest_bracket(mesh: str) -> Iterator[str]:
     usage = run("benchmarks.bracket", mesh, 200, "lightest", "out")
     yield f"{_standing()}; {usage}; {confirmed('out')}"
 

@@ -1,6 +1,5 @@
 """Against release 1.0, which is taken from the checkout's history."""
 
-import os
 import shutil
 import subprocess
 from collections.abc import Iterator
@@ -8,7 +7,7 @@ from functools import cache
 from pathlib import Path
 
 from .beam import FIBRES, ISOTROPIC, beam
-from .measure import ROOT, optimize, run, summary
+from .measure import ROOT, on_the_bracket, optimize, run, summary
 
 _COMMIT = "cc3e31f"
 
@@ -24,10 +23,8 @@ def copolymer() -> Iterator[str]:
     yield _compared("square-copolymer", "method=default")
 
 
-def bracket() -> Iterator[str]:
-    if not (mesh := os.environ.get("GE_BRACKET")):
-        yield "not run: set GE_BRACKET to the absolute path of torch-fem's ge_bracket.vtu"
-        return
+@on_the_bracket
+def bracket(mesh: str) -> Iterator[str]:
     usages = []
     for tree in (ROOT, _release()):
         run("benchmarks.bracket", mesh, 1, tree=tree)

@@ -1,6 +1,5 @@
 """The smooth part against the cells that it was made from."""
 
-import os
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,39 +10,38 @@ import topopt
 from pipelines._fine.refinement import refine
 
 from .calculix import confirmed
-from .measure import ROOT, optimize, run, summary
+from .measure import ROOT, on_the_bracket, optimize, run, summary
 from .quality import PLAIN
 
 
 def smooth_2d() -> Iterator[str]:
     for name in PLAIN:
-        whole = optimize(ROOT / "benchmarks" / "problems" / f"{name}.toml")
-        outcome = _smoothed(whole.seconds)
+        whole = optimize(ROOT / "benchmarks" / "problems" / f"{name}.toml", smooth=True)
+        outcome = _outcome(whole.seconds)
         yield f"{name}: {outcome}; halved {_halved(pipelines.read_result('out/smooth')):+.2%}"
 
 
 def smooth_3d() -> Iterator[str]:
-    whole = optimize("cantilever-3d")
-    yield f"cantilever-3d, {whole}: {_smoothed(whole.seconds)}; {_surface()}"
+    whole = optimize("cantilever-3d", smooth=True)
+    yield f"cantilever-3d, {whole}: {_outcome(whole.seconds)}; {_surface()}"
     yield confirmed("out/smooth")
 
 
-def smooth_bracket() -> Iterator[str]:
-    if not (mesh := os.environ.get("GE_BRACKET")):
-        yield "not run: set GE_BRACKET"
-        return
+@on_the_bracket
+def smooth_bracket(mesh: str) -> Iterator[str]:
     whole = run("benchmarks.bracket", mesh, 200, "stiffest", "out")
-    yield f"{whole}: {_smoothed(whole.seconds)}; {_surface()}"
+    run("pipelines.smooth", "out", "--no-plots", "--overwrite")
+    yield f"{whole}: {_outcome(whole.seconds + summary('out/smooth')['seconds'])}; {_surface()}"
     yield confirmed("out/smooth")
 
 
-def _smoothed(seconds: float) -> str:
-    run("pipelines.smooth", "out", "--no-plots", "--overwrite")
+def _outcome(seconds: float) -> str:
+    """Of a run that took so long, with its smoothing."""
     cells, part = summary(), summary("out/smooth")
     return (
         f"compliance {part['compliance'] / cells['compliance'] - 1:+.2%}, mass "
         f"{part['mass'] / part['mass_limit'] - 1:+.2%}, "
-        f"{part['seconds'] / (seconds + part['seconds']):.0%} of the time"
+        f"{part['seconds'] / seconds:.0%} of the time"
     )
 
 

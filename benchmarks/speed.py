@@ -40,9 +40,13 @@ def scaling() -> Iterator[str]:
 def million() -> Iterator[str]:
     optimize(beam([48, 24, 24], radius=2, iterations=40))  # compile its kernels
     problem = beam([160, 80, 80], radius=2, iterations=40)
-    both, each = optimize(problem), _seconds_an_iteration()
+    both, each = optimize(problem, cores=slice(2)), _seconds_an_iteration()
     yield f"1,024,000 bricks: an iteration {each:.2f} s; {both}"
-    yield f"two cores over one: {both.against(optimize(problem, cores=1))}"
+    one, slower = optimize(problem, cores=slice(1)), _seconds_an_iteration()
+    yield f"two cores over one: {both.against(one)}; an iteration {slower / each:.2f} ×"
+    with ThreadPoolExecutor() as pool:  # they share nothing but the machine
+        apart = pool.map(lambda k: optimize(problem, out=f"{k}", cores=slice(k, k + 1)), (0, 1))
+    yield f"the machine's own limit: {sum(one.seconds / usage.seconds for usage in apart):.2f} ×"
 
 
 def ten_million() -> Iterator[str]:
@@ -76,7 +80,7 @@ def sweep() -> Iterator[str]:
     for cores in (2, 1):
         masses = ",".join(f"9.00{i}" for i in range(8))
         arguments = ("cantilever", f"--vary=mass={masses}", "--out=study")
-        seconds.append(run("pipelines.sweep", *arguments, cores=cores).seconds)
+        seconds.append(run("pipelines.sweep", *arguments, cores=slice(cores)).seconds)
         shutil.rmtree("study")
     yield f"eight runs: {seconds[0]:.1f} s on 2 cores, {seconds[0] / seconds[1]:.2f} of one core's"
 

@@ -1,10 +1,17 @@
 import importlib
 import json
+import os
 from dataclasses import dataclass
 
 import pytest
 from cases import CANTILEVER
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
+
+# The workers take both cores, so more threads would only get in each other's way.
+threadpool_limits(1, user_api="blas")
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or every command would compile its source
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
@@ -21,6 +28,7 @@ class Outcome:
 def command(capsys, tmp_path, monkeypatch):
     """Runs a command in this process, from an empty folder."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("pipelines._figures.result._PIXELS", (480, 330))
 
     def run(name, *arguments):
         status = importlib.import_module(f"pipelines.{name}").main(list(map(str, arguments)))

@@ -64,7 +64,8 @@ def optimize(
         warnings.warn(message, DesignWarning, stacklevel=2)
     notices = (*problem.warnings, *early, *faults, *unknown_stress(problem, result.design))
     evaluator.physics.release()
-    design = replace(result.design, rotation=np.require(result.design.rotation, requirements="CW"))
+    rotation = np.require(result.design.rotation, requirements=("C", "W"))  # it may be a view
+    design = replace(result.design, rotation=rotation)
     return replace(result, design=design, seconds=perf_counter() - began, warnings=notices)
 
 

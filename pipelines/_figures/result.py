@@ -42,6 +42,7 @@ from .scene import BEHIND
 from .style import CYCLIC, FRACTION, GREY, PHASES, Page, house_style, png, structure_colours
 
 _SLICED = {2: (0, 1), 1: (0, 2), 0: (2, 1)}  # by normal: the axes across the page and up it
+_PIXELS = (1600, 1100)  # of the picture of the pattern, at most
 
 
 def plot(result: Result, figure: str = "materials", ax: Axes | None = None) -> Axes:
@@ -185,7 +186,7 @@ def _enlargement(axes: Axes, result: Result, cell: int, number: int) -> None:
 
 def _pattern(axes: Axes, result: Result) -> None:
     size = np.ptp(result.problem.mesh.points, axis=0)
-    step = max(size[0] / 1600, size[1] / 1100)
+    step = float(np.max(size / _PIXELS))
     raster = rasterize(result.problem.mesh, result.design.solid, step)
     period = float(np.clip(np.median(raster.bar_widths()) / 4, 11 * step, 30 * step))
     image = structure_colours(result, raster, Structure(result, period).image(raster))

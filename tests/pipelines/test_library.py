@@ -41,7 +41,7 @@ def test_a_result_comes_back_whole_and_every_command_takes_it(result, command, s
     assert topopt.optimize(again.problem, topopt.Settings(iterations=20)).mass == result.mass
     assert pickle.loads(pickle.dumps(again)).shares == result.shares
     assert command("export", "out", "--out", "a.inp").status == 0
-    assert command("dehomogenize", "out", "--period", 0.2).status == 0
+    assert command("dehomogenize", "out", "--period", 0.6).status == 0
 
 
 def test_a_result_shows_itself(result):

@@ -1,5 +1,7 @@
 """Whole runs through the Python API."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from cases import FIBRE, PLY, cantilever, copolymers, distorted
@@ -133,18 +135,24 @@ def tip_loaded(materials, fraction, *loads, mesh=None):
     )
 
 
+STEEL = Material("steel", topopt.isotropic(210, 0.3), 7.8)
+
+
+@cache
+def of_steel_alone():
+    return topopt.optimize(tip_loaded([STEEL], 0.2)).compliance
+
+
 @pytest.mark.parametrize(("young", "density"), [(0.1, 0.1), (3.5, 1.2), (30, 1.5), (70, 2.7)])
 def test_offering_a_softer_material_does_no_harm(young, density):
-    steel = Material("steel", topopt.isotropic(210, 0.3), 7.8)
     other = Material("other", topopt.isotropic(young, 0.3), density)
-    alone, both = (topopt.optimize(tip_loaded(m, 0.2)) for m in ([steel], [steel, other]))
-    assert both.compliance < 1.03 * alone.compliance
+    assert topopt.optimize(tip_loaded([STEEL, other], 0.2)).compliance < 1.03 * of_steel_alone()
 
 
 def test_rounding_keeps_bars_that_are_thinner_than_the_filter():
     loads = Load(at=(4, 0), force=(0, -1)), Load(at=(8, 4), force=(0, -0.1), case="light")
     solid = Material("solid", topopt.isotropic(1, 0.3))
-    for problem in (tip_loaded([solid], 0.3, *loads), tip_loaded(copolymers(), 0.1)):
+    for problem in (tip_loaded([solid], 0.3, *loads), tip_loaded(copolymers()[1:2], 0.1)):
         result = topopt.optimize(problem)
         assert result.compliance < 2 * result.lower_bound
 

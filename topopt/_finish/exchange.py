@@ -104,27 +104,24 @@ class Exchange:
                 break
             if saving and self._masses @ now.solid > bloated:
                 break
-            if sweeps and (
-                whole
-                or (
-                    now.verdict.cell_excess.max() > now.verdict.worst_overall
-                    and now.verdict.cell_excess.any()
-                )
-            ):
-                now = self._latest(now)
+            if sweeps and (whole or _peaks_are_worst(now.verdict)):
                 progress = step / saving if whole else 1 + max(step - saving, 0) / solves
-                wishes = sweeps.wishes(now.verdict, now.solid, progress)
                 whole |= saving > 0 and step % 3 == 0  # a peak may yield only to changes far off
-                trial = self._changed(now, sweeps.swept(now.verdict, now.solid, wishes, whole))
-                if trial.whole and sweeps.accepts(
-                    trial.verdict, trial.solid * 1.0 - now.solid, wishes
-                ):
-                    now = trial
+                trial, now = self._swept(self._latest(now), sweeps, progress, whole)
             else:
                 now = trial = self._thickened(now, self._worth(now), haste)
                 haste *= 1.3
             best = trial if trial.beats(best) else best
         return best
+
+    def _swept(
+        self, now: Judged, sweeps: Sweeps, progress: float, whole: bool
+    ) -> tuple[Judged, Judged]:
+        """The design after one sweep, and the one to go on from."""
+        wishes = sweeps.wishes(now.verdict, now.solid, progress)
+        trial = self._changed(now, sweeps.swept(now.verdict, now.solid, wishes, whole))
+        taken = trial.whole and sweeps.accepts(trial.verdict, trial.solid * 1.0 - now.solid, wishes)
+        return trial, trial if taken else now
 
     def _changed(self, now: Judged, solid: np.ndarray) -> Judged:
         level, rules = now.level.copy(), self._space.rules
@@ -211,3 +208,7 @@ class Exchange:
                 : np.searchsorted(self._masses[cells].cumsum(), over) + 1
             ].max(initial=0)
         return self._judged(replace(self.rounding, rank=level, limit=limit).joined(joiner), level)
+
+
+def _peaks_are_worst(verdict: Verdict) -> bool:
+    return bool(verdict.cell_excess.any() and verdict.cell_excess.max() > verdict.worst_overall)

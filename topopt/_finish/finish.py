@@ -274,7 +274,7 @@ def _design(space: DesignSpace, fill: np.ndarray, field: StiffnessField) -> Desi
         )
         if dim == 2 and free and material.period == 180:
             turned = turned * np.where(turned[:, 1:, :1] < 0, -1, 1)
-        rotation = np.require(rotation, requirements="CW")
+        rotation = np.require(rotation, requirements=("C", "W"))
         rotation[fill == m] = turned
     parameter = _parameters(space, field.mixture)[np.arange(len(fill)), fill]
     design = Design(fill.astype(int), np.where(fill == VOID, 0, parameter), rotation)

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._geometry.balls import Balls
 from .._geometry.graph import label_pieces
-from .._geometry.mesh import Mesh, around, cells_at, neighbours_of, nodes_of
+from .._geometry.mesh import Mesh, around, cells_at, neighbours_of, nodes_of, thick
 from .._geometry.topology import facets_of
 from .._machine.jit import helper, kernel
 from .._problem.anchors import anchors_of, needed_nodes
@@ -60,13 +60,13 @@ class Joiner:
     def plugged(self, solid: np.ndarray) -> np.ndarray:
         """Without pinholes: pieces of void that are a few cells, all of whose nodes are solid's."""
         piece = label_pieces(self.neighbours, np.negative(solid, dtype=np.int8)) + 1
-        roomy = cells_at(self._mesh, ~nodes_of(self._mesh, solid)) | ~self._open
+        roomy = thick(self._mesh, ~solid) | ~self._open
         tiny = (np.bincount(piece, roomy) == 0) & (np.bincount(piece) <= _LARGEST_PINHOLE)
         return self._with(solid, tiny[piece])
 
     def opened(self, solid: np.ndarray) -> np.ndarray:
         """Without whiskers and skins: the cells that have no node with solid all around it."""
-        return cells_at(self._mesh, ~nodes_of(self._mesh, ~solid)) | self._required
+        return thick(self._mesh, solid) | self._required
 
     def trimmed(self, solid: np.ndarray) -> np.ndarray:
         """Without the parts that are thinner than the least width, though that may break it."""

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .._geometry.graph import label_pieces
-from .._geometry.mesh import cells_at, centres_of, neighbours_of, nodes_of
+from .._geometry.mesh import centres_of, neighbours_of, thick
 from .._problem.problem import DESIGNED, VOID, Problem
 from .._problem.rules import Rules
 from .._space.design_space import DesignSpace
@@ -94,8 +94,10 @@ class Rounding:
         near = problem.fill == DESIGNED
         if len(problem.materials) > 1:
             own = np.where(small, VOID, fill) == np.arange(len(problem.materials))[:, None]
-            thick = [cells_at(problem.mesh, ~nodes_of(problem.mesh, ~cells)) for cells in own]
-            around = space.filter(thick + 1e-3 * own) * problem.allowed
+            around = (
+                space.filter([thick(problem.mesh, cells) for cells in own] + 1e-3 * own)
+                * problem.allowed
+            )
             material = np.where(
                 near & around.any(axis=0), around.round(12).argmax(axis=0), material
             )

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._geometry.mesh import cells_at, nodes_of, typical_size
+from .._geometry.mesh import thick, typical_size
 from .._problem.problem import DESIGNED, VOID, Problem, is_plain
 from .._responses.evaluator import Evaluator
 from .._search.loop import iterations
@@ -145,7 +145,7 @@ def better(best: Result, other: Result) -> Result:
 def _demerit(result: Result) -> float:
     """Bars that are one cell thick count against a design: they hang by single facets."""
     mesh, solid = result.problem.mesh, result.design.solid
-    thin = solid & ~cells_at(mesh, ~nodes_of(mesh, ~solid))
+    thin = solid & ~thick(mesh, solid)
     return result.compliance * (1 + _THIN_COST * (mesh.volumes @ thin) / (mesh.volumes @ solid))
 
 

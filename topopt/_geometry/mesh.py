@@ -201,6 +201,11 @@ def around(mesh: Mesh, cells: np.ndarray, rings: int = 1) -> np.ndarray:
     return cells
 
 
+def thick(mesh: Mesh, cells: np.ndarray) -> np.ndarray:
+    """(e,), those of these cells that have a node which no other cell has."""
+    return cells_at(mesh, ~nodes_of(mesh, ~cells))
+
+
 def nodes_of(mesh: Mesh, cells: np.ndarray) -> np.ndarray:
     """(n,), true at the nodes of the cells that are marked."""
     return nodes_of_cells(mesh.cells, cells, len(mesh.points))

@@ -3,20 +3,18 @@
 import numpy as np
 
 from .mesh import Mesh, around, cells_at
+from .normals import flat_boundary, unit
 
 _SHARP = 0.4  # the mean sine by which the boundary around a node rises above its plane
 
 
 def notch_cells(mesh: Mesh, chosen: np.ndarray) -> np.ndarray:
     """(e,), the cells at inner corners and edges of the `chosen` ones."""
-    facets = mesh.boundary(chosen)[0] if mesh.dim == 2 else mesh.surface(chosen)[0]
-    corners = mesh.points[facets]
-    sides = corners[:, 1:] - corners[:, :1]
-    normals = sides[:, 0, ::-1] * (1, -1) if mesh.dim == 2 else np.cross(sides[:, 0], sides[:, 1])
-    means = np.zeros_like(mesh.points)
-    np.add.at(means, facets, _unit(normals)[:, None])
+    facets, normals = flat_boundary(mesh, chosen)
+    corners, means = mesh.points[facets], np.zeros_like(mesh.points)
+    np.add.at(means, facets, normals[:, None])
     sines = np.einsum(
-        "fki,fki->fk", _unit(corners.mean(axis=1)[:, None] - corners), _unit(means)[facets]
+        "fki,fki->fk", unit(corners.mean(axis=1)[:, None] - corners), unit(means)[facets]
     )
     count = len(mesh.points)
     sums, counts = (
@@ -31,7 +29,3 @@ def roomy_cells(mesh: Mesh, chosen: np.ndarray) -> np.ndarray:
     rim = np.zeros(len(mesh.points) + 1, bool)
     rim[mesh.boundary(chosen)[0]] = True
     return around(mesh, chosen & ~around(mesh, cells_at(mesh, rim[:-1])), 3)
-
-
-def _unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / (np.linalg.norm(vectors, axis=-1, keepdims=True) + 1e-300)

@@ -18,7 +18,8 @@ def _square(_: Any, side: Any) -> Any:
 
     def generate(context: Any, builder: ir.IRBuilder, *_: Any) -> Any:
         entries = cgutils.alloca_once(builder, ir.ArrayType(ir.DoubleType(), n * n))
-        array, number = context.make_array(kind)(context, builder), cgutils.intp_t
+        place = cgutils.alloca_once(builder, context.get_value_type(kind))
+        array, number = context.make_array(kind)(context, builder, ref=place), cgutils.intp_t
         populate_array(
             array,
             data=builder.bitcast(entries, array.data.type),
@@ -27,7 +28,7 @@ def _square(_: Any, side: Any) -> Any:
             itemsize=number(8),
             meminfo=None,
         )
-        return array._getvalue()
+        return builder.load(place)
 
     return kind(side), generate
 

@@ -167,7 +167,7 @@ def _assemble(
                     if not q:
                         _clear_products(products, start, axes)
                     _add_products(products, start, slopes, width, a, b, weights[s, q], axes)
-        current = s
+        current = int(s)
         for p in range(len(tensor)):
             tensor[p] = (
                 coefficients[number, 0] * basis[0, p] if len(basis) else coefficients[number, p]

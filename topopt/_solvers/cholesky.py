@@ -19,6 +19,7 @@ except ImportError:
 # Added to the diagonal, relatively: islands in the void would make the matrix singular.
 # Conjugate gradients remove the error that this makes.
 _SHIFTS = (1e-13, 1e-10, 1e-7)
+_LARGE = 20_000  # unknowns
 
 
 class Cholesky:
@@ -39,7 +40,8 @@ class Cholesky:
         active = matrix.diagonal().ravel() > 0
         if not np.array_equal(active, self._active):
             self._analyse(matrix, active)
-            release_free_memory()
+            if len(active) > _LARGE:
+                release_free_memory()
         values = matrix.blocks.take(self._entries)
         diagonal = values[self._diagonal]
         for shift in _SHIFTS:

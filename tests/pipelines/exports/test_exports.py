@@ -110,8 +110,9 @@ def test_every_kind_of_cell_reaches_every_format(kind, tmp_path):
     wall = topopt.Support(box=[[0, 0, 0][: mesh.dim], [0, 2, 2][: mesh.dim]])
     weight = topopt.Load(body=np.ones(mesh.dim))
     problem = topopt.Problem(mesh, [material], [wall], [weight], mass_fraction=1)
-    pipelines.write_result(topopt.optimize(problem, topopt.Settings(iterations=1)), tmp_path)
+    pipelines.write_result(topopt.optimize(problem, topopt.Settings(iterations=1)), tmp_path, False)
     result = pipelines.read_result(tmp_path)
+    assert pipelines.plot(result, "stress").axes
     for suffix in ("vtu", "stl", "csv", "inp"):
         pipelines.write_design(result, tmp_path / f"design.{suffix}")
     assert pipelines.read_mesh(tmp_path / "design.vtu").volumes == pytest.approx(mesh.volumes)

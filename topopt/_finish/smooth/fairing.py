@@ -11,12 +11,13 @@ from math import factorial
 import numpy as np
 from scipy import sparse
 
+from ..._geometry.normals import normals_of, unit
 from ..._machine.jit import kernel
 from ..._machine.threads import spread
 from ..._problem.rules import VOID
 from .freedom import Freedom
 from .labels import flipped
-from .simplices import EDGES, Simplices, normals_of, unit
+from .simplices import EDGES, Simplices
 
 _BENDING, _EVENING, _FOLLOWING = 0.35, 0.3, 0.9  # shares of a full step
 _LONGEST_STEP = 0.2  # of an edge

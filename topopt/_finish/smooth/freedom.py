@@ -4,10 +4,11 @@ import numpy as np
 from scipy import sparse
 
 from ..._geometry.mesh import typical_size
+from ..._geometry.normals import normals_of, unit
 from ..._problem.anchors import needed_nodes
 from ..._problem.problem import DESIGNED, Problem
 from .conditions import excess_power, held_at
-from .simplices import Simplices, normals_of, unit
+from .simplices import Simplices
 
 _FLAT = 1e-7  # the squared angle within which facets lie in one plane
 

@@ -8,7 +8,7 @@ from time import perf_counter
 import numpy as np
 
 from ..._errors import DesignWarning, InputError
-from ..._geometry.mesh import Mesh, around, cells_at, nodes_of
+from ..._geometry.mesh import Mesh, around, cells_at, thick
 from ..._geometry.restraint import steadied
 from ..._machine.resources import resources
 from ..._machine.threads import single_threaded_blas
@@ -52,7 +52,7 @@ def smooth(result: Result) -> Result:
             "finer mesh, and optimize again"
         )
     began, mesh = perf_counter(), result.problem.mesh
-    thin = result.design.solid & ~cells_at(mesh, ~nodes_of(mesh, ~result.design.solid))
+    thin = result.design.solid & ~thick(mesh, result.design.solid)
     order = 2 if mesh.dim == 3 or thin.sum() > _THIN * result.design.solid.sum() else mesh.order
     count = result.design.solid.sum() * _SIMPLICES_A_CELL.get(
         (mesh.dim, mesh.cells.shape[1]), 2 * mesh.dim

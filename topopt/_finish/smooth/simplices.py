@@ -106,18 +106,6 @@ class Simplices:
         return points[self.corners].any(axis=1)
 
 
-def normals_of(points: np.ndarray, facets: np.ndarray) -> np.ndarray:
-    """(f, d), as long as the facets are large."""
-    sides = points[facets[:, 1:]] - points[facets[:, :1]]
-    return (
-        sides[:, 0, ::-1] * (1, -1) if points.shape[1] == 2 else np.cross(*sides.swapaxes(0, 1)) / 2
-    )
-
-
-def unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / (np.sqrt(np.einsum("...i,...i->...", vectors, vectors))[..., None] + 1e-300)
-
-
 def _cut(kind: Kind, nodes: np.ndarray, priority: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each simplex's row of `nodes`, and its corners' columns.
 

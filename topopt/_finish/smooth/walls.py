@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._geometry.mesh import Mesh
-from .simplices import normals_of, unit
+from ..._geometry.normals import flat_boundary
 
 
 class Walls:
@@ -12,9 +12,9 @@ class Walls:
     def __init__(self, mesh: Mesh, chosen: np.ndarray) -> None:
         from scipy.spatial import KDTree  # slow to import
 
-        facets = mesh.boundary(chosen)[0][:, :2] if mesh.dim == 2 else mesh.surface(chosen)[0]
+        facets, self._normals = flat_boundary(mesh, chosen)
         self._centres = mesh.points[facets].mean(axis=1)
-        self._normals, self._tree = unit(normals_of(mesh.points, facets)), KDTree(self._centres)
+        self._tree = KDTree(self._centres)
 
     def passed_by(self, points: np.ndarray) -> np.ndarray:
         """How far each point lies beyond the wedge of its nearest two facets; negative within."""
