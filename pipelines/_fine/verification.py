@@ -150,7 +150,8 @@ def _heat(problem: topopt.Problem, refined: Refined, tensors: np.ndarray) -> flo
 
 def _solve_definite(matrix: sparse.csr_array, load: np.ndarray) -> np.ndarray:
     """With no pivoting, which would fill the factor."""
-    return splu(matrix.tocsc(), diag_pivot_thresh=0, options={"SymmetricMode": True}).solve(load)
+    options = {"SymmetricMode": True}
+    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).solve(load)
 
 
 def _phases(result: Result, refined: Refined) -> Iterator[tuple[np.ndarray, cho_homog.Phases]]:

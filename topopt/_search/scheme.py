@@ -121,7 +121,7 @@ class Scheme:
 SCHEMES = {
     "default": Scheme(
         stages=(
-            Stage(iteration=20),
+            Stage(iteration=12),
             Stage(iteration=60, void=0.5, mixing=0.03, sharpness=3),
             Stage(iteration=85, void=1, mixing=0.08, sharpness=6),
             Stage(iteration=100, void=1, mixing=0.1, sharpness=8),
