@@ -75,14 +75,15 @@ def heat() -> Iterator[str]:
     optimize("heat-sink")
     yield f"{summary()['objective']:.5g}, bound {summary()['lower_bound']:.5g}; {confirmed('out')}"
     optimize("heat-sink-copolymer")
-    run("pipelines.dehomogenize", "out", "--period=0.25", "--verify", "--out=fine")
-    fine, angle = summary("fine"), _off_the_flux(pipelines.read_result("out"))
-    gaps = [
-        fine[f"{key}_heat"] / fine["homogenized_heat"] - 1
-        for key in ("resolved", "refined_homogenized")
-    ]
-    yield f"copolymer: stripes {angle:.1f}° off the flux"
-    yield f"resolved {gaps[0]:+.1%} (the mesh alone {gaps[1]:+.1%})"
+    yield f"copolymer: stripes {_off_the_flux(pipelines.read_result('out')):.1f}° off the flux"
+    for period in (0.25, 0.16):
+        run("pipelines.dehomogenize", "out", f"--period={period}", "--verify", "--out=fine")
+        fine = summary("fine")
+        gaps = [
+            fine[f"{key}_heat"] / fine["homogenized_heat"] - 1
+            for key in ("resolved", "refined_homogenized")
+        ]
+        yield f"resolved at {period}: {gaps[0]:+.1%} (the mesh alone {gaps[1]:+.1%})"
 
 
 def _stiffest(example: str) -> Path:

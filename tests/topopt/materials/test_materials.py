@@ -11,10 +11,11 @@ from scipy.interpolate import CubicSpline
 from scipy.spatial.transform import Rotation
 
 import topopt
+from topopt._materials.alignment import principal_axes
 from topopt._materials.cells import packed, unpacked
 from topopt._materials.constitutive import add_stiffness, stored_energy
 from topopt._materials.material import curves_of
-from topopt._materials.tensors import COMPONENT, rotated, rotations
+from topopt._materials.tensors import COMPONENT, ENGINEERING, rotated, rotations
 
 
 def random_stiffness(rng, *shape):
@@ -100,3 +101,14 @@ def test_the_spline_is_scipys(samples, seed):
     material = topopt.Material("m", np.multiply.outer(density, PLY), density, parameter=at)
     points = at[0] + np.ptp(at) * between
     assert material.density_at(points) == pytest.approx(CubicSpline(at, density)(points))
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_principal_axes_make_a_strain_diagonal_with_its_largest_first(dim):
+    voigt = np.random.default_rng(0).normal(size=(200, 3 * dim - 3))
+    axes = principal_axes(voigt[:, :, None] * voigt[:, None])
+    strains = (voigt / ENGINEERING[dim])[:, COMPONENT[dim]]
+    values = np.linalg.eigvalsh(strains)
+    values = np.take_along_axis(values, np.argsort(-np.abs(values)), axis=1)
+    assert np.linalg.det(axes) == pytest.approx(1)
+    assert strains @ axes == pytest.approx(axes * values[:, None], abs=1e-7)
