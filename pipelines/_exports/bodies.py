@@ -39,7 +39,8 @@ def _closed(result: Result, cells: np.ndarray) -> Surface:
     if result.smoothed and mesh.dim == 3:
         points, triangles = _curved(mesh, cells, result.design.solid.sum())
     else:
-        points, triangles = mesh.points, mesh.surface(cells)[0]
+        curved = result.smoothed and mesh.order == 2
+        points, triangles = _bulged(mesh) if curved else mesh.points, mesh.surface(cells)[0]
     if mesh.dim == 2:
         count, (a, b) = len(points), mesh.boundary(cells)[0].T
         points = np.vstack([np.insert(points, 2, z, axis=1) for z in (0, result.problem.thickness)])
@@ -48,6 +49,14 @@ def _closed(result: Result, cells: np.ndarray) -> Surface:
     points, triangles = _without_pinches(points, triangles)
     used, triangles = np.unique(triangles, return_inverse=True)
     return points[used], triangles.reshape(-1, 3)
+
+
+def _bulged(mesh: Mesh) -> np.ndarray:
+    """Of six-node triangles: points with which an edge's two chords enclose what its arc does."""
+    points, corners = mesh.points.copy(), mesh.points[mesh.cells[:, :3]]
+    middles = (corners + np.roll(corners, -1, axis=1)) / 2
+    points[mesh.cells[:, 3:]] = middles + 4 / 3 * (mesh.points[mesh.cells[:, 3:]] - middles)
+    return points
 
 
 def _curved(mesh: Mesh, cells: np.ndarray, total: int) -> Surface:

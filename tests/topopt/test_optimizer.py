@@ -152,7 +152,7 @@ def test_offering_a_softer_material_does_no_harm(young, density):
 def test_rounding_keeps_bars_that_are_thinner_than_the_filter():
     loads = Load(at=(4, 0), force=(0, -1)), Load(at=(8, 4), force=(0, -0.1), case="light")
     solid = Material("solid", topopt.isotropic(1, 0.3))
-    for problem in (tip_loaded([solid], 0.3, *loads), tip_loaded(copolymers()[1:2], 0.1)):
+    for problem in (tip_loaded([solid], 0.3, *loads), tip_loaded(copolymers(), 0.1)):
         result = topopt.optimize(problem)
         assert result.compliance < 2 * result.lower_bound
 
@@ -223,3 +223,11 @@ def test_resuming_repeats_the_run_exactly(method, dim):
         assert (resumed.compliance, resumed.lower_bound) == pytest.approx(
             (whole.compliance, whole.lower_bound), rel=1e-10
         )
+
+
+def test_bars_become_straight_where_the_mass_cannot_afford_their_braces():
+    result = topopt.optimize(tip_loaded([Material("solid", topopt.isotropic(1, 0.3))], 0.13))
+    length, sine = np.hypot(8, 2), 2 / np.hypot(8, 2)
+    plain_v = (length / sine) ** 2 / result.mass_limit * (1 - 0.3**2)  # of straight-sided bars
+    assert result.intact
+    assert result.compliance < 2 * plain_v

@@ -90,19 +90,24 @@ class Rounding:
         Specks have no say in that, nor have skins of one material on another.
         """
         problem, fill = self.problem, self.fill(self.solid())
-        small, material = _specks(problem, fill, space.radius), self.material
+        small, tidy = _specks(problem, fill, space.radius), self
         near = problem.fill == DESIGNED
         if len(problem.materials) > 1:
-            own = np.where(small, VOID, fill) == np.arange(len(problem.materials))[:, None]
-            around = (
-                space.filter([thick(problem.mesh, cells) for cells in own] + 1e-3 * own)
-                * problem.allowed
-            )
-            material = np.where(
-                near & around.any(axis=0), around.round(12).argmax(axis=0), material
-            )
-        tidy = replace(self, material=self.rules.tied(material.astype(np.int32)))
+            tidy = self._outvoted(space, np.where(small, VOID, fill), near)
+            voted = tidy.fill(fill != VOID)  # what is left of a patch may be a speck in its turn
+            if (left := _specks(problem, voted, space.radius) & near & (voted != VOID)).any():
+                tidy = tidy._outvoted(space, np.where(left, VOID, voted), left)
         return tidy.promoted(near & small & (fill == VOID))
+
+    def _outvoted(self, space: DesignSpace, voters: np.ndarray, cells: np.ndarray) -> "Rounding":
+        problem = self.problem
+        own = voters == np.arange(len(problem.materials))[:, None]
+        votes = space.filter([thick(problem.mesh, one) for one in own] + 1e-3 * own)
+        votes *= problem.allowed
+        material = np.where(
+            cells & votes.any(axis=0), votes.round(12).argmax(axis=0), self.material
+        )
+        return replace(self, material=self.rules.tied(material.astype(np.int32)))
 
     @property
     def _tied_rank(self) -> np.ndarray:

@@ -31,15 +31,17 @@ _WIDENINGS = (1.5, 2.2, 2.8)  # the least, over the radius that a try ends with
 _PAYING = 0.95  # the gain of one widening that earns the next
 _MOST_NEIGHBOURS = 400
 _LEAST_GAP = 1.08  # that a material alone would leave to its bound, with the 2% that are let pass
-_MOST_ALONE, _MOST_MENDINGS = 3, 2
-_MENDED = 1.3  # the finished design over its last iterate
+_MOST_ALONE, _MOST_MENDINGS, _MOST_STRAIGHTENINGS = 3, 2, 4
+_MENDED, _BENT = 1.3, 2.0  # the finished design over its last iterate, and over the first try's
 _LEAST_GAIN, _THIN_COST = 1e-3, 0.15
 
-_FORMING = (Stage(5), Stage(25, void=1, mixing=1))
-_NARROWING = (Stage(0, void=1, mixing=1),)
-_SHARPENING = (Stage(0, 0.5, 1), Stage(30, 0.5, 1, sharpness=2, erosion=0), Stage(55, 1, 1, 8, 0))
-_MENDING = (Stage(0, 1, 1, 3), Stage(50, 1, 1, 8), Stage(70, 0.5, 1, 12, 0))
-_Phase = tuple[float, tuple[tuple[Stage, ...], int]]  # a radius, stages and iterations
+_Stages = tuple[tuple[Stage, ...], int]  # and their iterations
+_Phase = tuple[float, _Stages]  # with a radius
+_FORMING = (Stage(5), Stage(25, void=1, mixing=1)), 60
+_STRAIGHTENING = (Stage(0, void=1, mixing=1),), 80
+_NARROWING = (Stage(0, void=1, mixing=1),), 15
+_SHARPENING = (Stage(0, 0.5, 1), Stage(30, 0.5, 1, 2, erosion=0), Stage(55, 1, 1, 8, 0)), 65
+_MENDING = (Stage(0, 1, 1, 3), Stage(50, 1, 1, 8), Stage(70, 0.5, 1, 12, 0)), 90
 
 
 def health_of(result: Result, scheme: Scheme) -> str:
@@ -67,22 +69,12 @@ def worth_trying(problem: Problem, settings: Settings, health: str) -> bool:
 
 
 def from_wide_filters(evaluator: Evaluator, settings: Settings) -> Iterator[Result]:
-    problem, own = evaluator.problem, evaluator.design_space.radius
-    mesh, size = problem.mesh, typical_size(problem.mesh)
-    narrow = own if problem.min_width else min(own, max(1.5 * size, own / 2.5))
-    extent = (mesh.volumes @ (problem.fill != VOID)) ** (1 / mesh.dim)
-    most = _MOST_NEIGHBOURS * (8 if problem.min_width and len(mesh.cells) < 20_000 else 1)
-    widest = (most * mesh.volumes.mean() / (mesh.dim + 1.15)) ** (1 / mesh.dim)
-    wishes = np.maximum(extent * np.array(_WIDE_RADII), narrow * np.array(_WIDENINGS))
     reached: list[float] = []
-    for wide in np.unique(np.maximum(np.minimum(wishes, widest), narrow)):
+    for wide in np.unique(_radii(evaluator)[1]):
         if len(reached) > 1 and reached[-1] > _PAYING * reached[-2]:
             return
-        radii = np.geomspace(wide, narrow, max(2, round(np.log2(wide / narrow) + 1)))
-        phases = [(_FORMING, 60), *[(_NARROWING, 15)] * (len(radii) - 2), (_SHARPENING, 65)]
-        found = _through(
-            evaluator, settings, cold_start(evaluator), zip(radii, phases, strict=True)
-        )
+        phases = _narrowing(evaluator, wide, _FORMING)
+        found = _through(evaluator, settings, cold_start(evaluator), phases)
         reached.append(found.compliance)
         yield replace(found, found_by="a second try from a wider filter")
 
@@ -90,20 +82,55 @@ def from_wide_filters(evaluator: Evaluator, settings: Settings) -> Iterator[Resu
 def from_what_is_left(
     evaluator: Evaluator, settings: Settings, result: Result, expected: float
 ) -> Result:
-    """Where rounding dropped bars, those that remain are optimized again without them."""
-    problem, space = evaluator.problem, evaluator.design_space
+    """Where rounding dropped bars, those that remain are optimized again without them.
+
+    If they still bend, a wider filter straightens them, a little more each time.
+    """
+    aim = expected
     for _ in range(_MOST_MENDINGS):
-        if result.compliance < _MENDED * expected or not result.design.solid.any():
+        if result.compliance < _MENDED * aim or not result.design.solid.any():
             break
-        cold, count = cold_start(evaluator), len(problem.materials)
-        left = replace(result, density=1.0 * (result.design.material[:, None] == np.arange(count)))
-        start = replace(cold, variables=transferred(left, problem, space, cold.variables, 0.0))
-        found = _through(evaluator, settings, start, [(space.radius, (_MENDING, 90))])
+        found = _again(evaluator, settings, result, [(evaluator.design_space.radius, _MENDING)])
         if better(result, found) is result:
             break
-        result = replace(found, found_by="a second try without the bars that rounding dropped")
-        expected = found.relaxed_compliance
+        result, aim = found, found.relaxed_compliance
+    latest, bent = result, result.compliance > _BENT * expected
+    for _ in range(_MOST_STRAIGHTENINGS * bent):
+        if result.compliance < _MENDED * expected or not latest.design.solid.any():
+            break
+        phases = _narrowing(evaluator, _radii(evaluator)[1][0], _STRAIGHTENING)
+        result = better(result, latest := _again(evaluator, settings, latest, phases))
     return result
+
+
+def _again(
+    evaluator: Evaluator, settings: Settings, result: Result, phases: list[_Phase]
+) -> Result:
+    """From the finished design alone."""
+    problem, space, cold = evaluator.problem, evaluator.design_space, cold_start(evaluator)
+    whole = result.design.material[:, None] == np.arange(len(problem.materials))
+    left = transferred(replace(result, density=1.0 * whole), problem, space, cold.variables, 0.0)
+    found = _through(evaluator, settings, replace(cold, variables=left), phases)
+    return replace(found, found_by="a second try without the bars that rounding dropped")
+
+
+def _radii(evaluator: Evaluator) -> tuple[float, np.ndarray]:
+    """The one that a try ends with, and the wide ones that it may begin with."""
+    problem, own = evaluator.problem, evaluator.design_space.radius
+    mesh, size = problem.mesh, typical_size(problem.mesh)
+    narrow = own if problem.min_width else min(own, max(1.5 * size, own / 2.5))
+    extent = (mesh.volumes @ (problem.fill != VOID)) ** (1 / mesh.dim)
+    most = _MOST_NEIGHBOURS * (8 if problem.min_width and len(mesh.cells) < 20_000 else 1)
+    widest = (most * mesh.volumes.mean() / (mesh.dim + 1.15)) ** (1 / mesh.dim)
+    wishes = np.maximum(extent * np.array(_WIDE_RADII), narrow * np.array(_WIDENINGS))
+    return narrow, np.maximum(np.minimum(wishes, widest), narrow)
+
+
+def _narrowing(evaluator: Evaluator, wide: float, first: _Stages) -> list[_Phase]:
+    narrow = _radii(evaluator)[0]
+    radii = np.geomspace(wide, narrow, max(2, round(np.log2(wide / narrow) + 1)))
+    phases = [first, *[_NARROWING] * (len(radii) - 2), _SHARPENING]
+    return list(zip(radii, phases, strict=True))
 
 
 def _through(
