@@ -4,8 +4,6 @@ import json
 import os
 import subprocess
 import sys
-import tempfile
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import wraps
@@ -13,6 +11,15 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parent.parent
+# A small process of its own, because a child's peak memory counts what its parent held.
+_STOPWATCH = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+status = subprocess.call(sys.argv[1:], stderr=subprocess.STDOUT)
+peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+print(time.perf_counter() - began, peak, file=sys.stderr)
+sys.exit(status != 0)
+"""
 
 
 @dataclass(frozen=True)
@@ -33,20 +40,17 @@ def run(
 ) -> Usage:
     """`python -m module` from a `tree`, on some of the `cores`, with more `variables`."""
     allowed = ",".join(map(str, sorted(os.sched_getaffinity(0))[cores]))
-    with tempfile.TemporaryFile("w+") as output:
-        began = time.perf_counter()
-        process = subprocess.Popen(
-            ["taskset", "-c", allowed, sys.executable, "-m", module, *map(str, arguments)],
-            env=os.environ | {"PYTHONPATH": str(tree), "PYTHONDONTWRITEBYTECODE": ""} | variables,
-            stdout=output,
-            stderr=subprocess.STDOUT,
-        )
-        _, status, resources = os.wait4(process.pid, 0)
-        seconds, process.returncode = time.perf_counter() - began, status
-        output.seek(0)
-        if status:
-            raise SystemExit(f"{module} failed:\n{output.read()}")
-        return Usage(seconds, resources.ru_maxrss * 1024 / 1e6, output.read())
+    command = ["taskset", "-c", allowed, sys.executable, "-m", module, *map(str, arguments)]
+    done = subprocess.run(
+        [sys.executable, "-S", "-c", _STOPWATCH, *command],
+        env=os.environ | {"PYTHONPATH": str(tree), "PYTHONDONTWRITEBYTECODE": ""} | variables,
+        capture_output=True,
+        text=True,
+    )
+    if done.returncode:
+        raise SystemExit(f"{module} failed:\n{done.stdout}")
+    seconds, kibibytes = map(float, done.stderr.split())
+    return Usage(seconds, kibibytes * 1024 / 1e6, done.stdout)
 
 
 def optimize(
