@@ -46,7 +46,7 @@ def million() -> Iterator[str]:
     yield f"two cores over one: {both.against(one)}; an iteration {slower / each:.2f} ×"
     with ThreadPoolExecutor() as pool:  # they share nothing but the machine
         apart = pool.map(lambda k: optimize(problem, out=f"{k}", cores=slice(k, k + 1)), (0, 1))
-    yield f"the machine's own limit: {sum(one.seconds / usage.seconds for usage in apart):.2f} ×"
+    yield f"a run on each core at once: {sum(one.seconds / usage.seconds for usage in apart):.2f} ×"
 
 
 def ten_million() -> Iterator[str]:

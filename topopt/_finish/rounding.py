@@ -16,6 +16,7 @@ from .thinning import middles_of
 
 _SEARCHES, _SPARE = 6, 5e-4  # for a sound body that leaves no more than this share of the mass
 _LARGEST_SPECK = 5000  # cells
+_CRUMB = 0.65  # of a speck's size
 _SPECK = 0.21  # squared radius of gyration over that of the filter: a disc 1.3 radii across
 
 
@@ -94,8 +95,9 @@ class Rounding:
         near = problem.fill == DESIGNED
         if len(problem.materials) > 1:
             tidy = self._outvoted(space, np.where(small, VOID, fill), near)
-            voted = tidy.fill(fill != VOID)  # what is left of a patch may be a speck in its turn
-            if (left := _specks(problem, voted, space.radius) & near & (voted != VOID)).any():
+            voted = tidy.fill(fill != VOID)  # it may leave a crumb of a patch
+            left = _specks(problem, voted, _CRUMB * space.radius) & near & (voted != VOID)
+            if left.any():
                 tidy = tidy._outvoted(space, np.where(left, VOID, voted), left)
         return tidy.promoted(near & small & (fill == VOID))
 
