@@ -82,9 +82,7 @@ class Trials:
             idle &= ~rules.raised((fill != VOID) & ~idle)
         stray = verdict.stored * (fill == VOID)
         fill = np.where(idle, VOID, fill)
-        hinged = (
-            joined and not is_plain(problem) and hinge_in(problem.mesh, fill != VOID) is not None
-        )
+        hinged = joined and hinge_in(problem.mesh, fill != VOID) is not None
         return Trial(rounding, fill, idle, stray, verdict.score * _HINGED**hinged, whole)
 
     def best(self, mass: float, attempts: int, tidy: bool) -> Trial:
