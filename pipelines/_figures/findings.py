@@ -15,7 +15,8 @@ def statement(problem: Problem) -> list[tuple[str, str]]:
     )
     if mesh.dim == 2:
         body += f", plane {problem.plane}, thickness {problem.thickness:g}"
-    span = " to ".join(_vector(end) for end in (mesh.points.min(axis=0), mesh.points.max(axis=0)))
+    box = np.transpose([(x.min(), x.max()) for x in mesh.points.T])
+    span = " to ".join(_vector(end) for end in box)
     rows = (
         [("from deck", ", ".join(part + "s" * (part != "heat") for part in taken))] if taken else []
     )
@@ -29,7 +30,7 @@ def statement(problem: Problem) -> list[tuple[str, str]]:
         )
         text = f"{' and '.join(along)} along its first axis, density {material.density_at():.6g}"
         rows.append(("material", f"{material.name}: {text}"))
-    held = zip(problem.fixed.sum(axis=0), "xyz", strict=False)
+    held = zip(map(np.count_nonzero, problem.fixed.T), "xyz", strict=False)
     if problem.fixed.any():
         rows.append(("held nodes", ", ".join(f"{count:,} along {axis}" for count, axis in held)))
     if problem.power.size:

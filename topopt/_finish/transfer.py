@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._errors import InputError
-from .._geometry.mesh import Mesh, describe
+from .._geometry.mesh import Mesh, box_of, describe
 from .._problem.problem import LEAST_DENSITY, Problem
 from .._space.design_space import DesignSpace
 from .._space.variables import Variables
@@ -78,7 +78,7 @@ def _check(earlier: Result, problem: Problem) -> None:
         raise InputError(f"start: that result is {old.dim}D and this problem is {new.dim}D")
     if not earlier.design.solid.any():
         raise InputError("start: that result is all void; start afresh without it")
-    boxes = np.array([[mesh.points.min(axis=0), mesh.points.max(axis=0)] for mesh in (old, new)])
+    boxes = np.array([box_of(mesh) for mesh in (old, new)])
     shared = (boxes[:, 1].min(axis=0) - boxes[:, 0].max(axis=0)).clip(0)
     if (shared < 0.25 * np.ptp(boxes, axis=1).max(axis=0)).any():
         old_span, new_span = (" to ".join(map(describe, box)) for box in boxes)

@@ -5,14 +5,13 @@ from typing import Any
 import numpy as np
 
 from .._machine.jit import helper, kernel
-from .._machine.lanes import REGISTER_BYTES, vectorized
+from .._machine.lanes import DOUBLES, vectorized
 from .._machine.threads import in_parts, spread, thread_count
 from .lattice import Lattice
 from .mesh import Mesh, lattice_of
 
 _REACH = 1 - 1e-6  # a cell at exactly the radius has no weight, whatever the rounding
-_LANES = REGISTER_BYTES // 8
-_BLOCK = 8 * _LANES  # several registers of sums, so that no addition waits for the one before
+_BLOCK = 8 * DOUBLES  # several registers of sums, so that no addition waits for the one before
 _SAMPLE = 30
 
 
@@ -101,10 +100,10 @@ class ListedCone:
             len(left),
             (self._starts, self._columns, self._weights),
         )
-        for first in range(0, len(fields), _LANES):
-            some, filtered = fields[first : first + _LANES], out[first : first + _LANES]
+        for first in range(0, len(fields), DOUBLES):
+            some, filtered = fields[first : first + DOUBLES], out[first : first + DOUBLES]
             width = 1 << (len(some) - 1).bit_length()
-            side_by_side = np.zeros(cells * width + _LANES)
+            side_by_side = np.zeros(cells * width + DOUBLES)
             spread(_interleave, cells, 3 * len(some), self._order, right, some, width, side_by_side)
             cost = len(self._weights) / cells
             spread(_gather, cells, cost, *rows, self._order, left, side_by_side, width, filtered)
@@ -176,7 +175,7 @@ def _convolve(
 @vectorized
 def _add_shifted(out: Any, start: Any, x: Any, offsets: Any, weights: Any, k: Any) -> None:
     factors = [weights.repeated(k + i) for i in range(len(offsets))]
-    for at in (start + lane for lane in range(0, _BLOCK, _LANES)):
+    for at in (start + lane for lane in range(0, _BLOCK, DOUBLES)):
         out[at] += sum(w * x[at + offset] for w, offset in zip(factors, offsets, strict=True))
 
 
@@ -245,9 +244,9 @@ def _gather(
     width: int,
     out: np.ndarray,
 ) -> None:
-    sums = np.empty(_LANES)
+    sums = np.empty(DOUBLES)
     for row in range(first, last):
-        for lane in range(_LANES):
+        for lane in range(DOUBLES):
             sums[lane] = 0.0
         entry, end = np.uint64(starts[row]), np.uint64(starts[row + 1])
         one, four = np.uint64(1), np.uint64(4)

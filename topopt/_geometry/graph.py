@@ -24,7 +24,7 @@ def cells_at_nodes(cells: np.ndarray, marked: np.ndarray) -> np.ndarray:
 
 def facet_neighbours(cells: np.ndarray, dim: int, lattice: Lattice | None) -> np.ndarray:
     """(e, most facets), the cells across each one's facets in no order, padded with -1."""
-    if lattice and lattice.cells is None:
+    if lattice and lattice.whole:
         table = np.empty((*lattice.shape, 2 * dim), np.int32)
         number = np.arange(len(cells), dtype=np.int32).reshape(lattice.shape)
         for side in range(2 * dim):

@@ -23,6 +23,11 @@ class Lattice:
     nodes: np.ndarray | None = None
     halves: np.ndarray | None = None
 
+    @property
+    def whole(self) -> bool:
+        """Whether the mesh is known to fill its box, in order."""
+        return self.cells is None
+
     def slots(self, strides: np.ndarray, of_nodes: bool = False) -> np.ndarray:
         """Where each cell or node stands in an array with these strides."""
         steps = [

@@ -116,9 +116,13 @@ class Mesh:
         """For each of some cells, the number of its piece: cells joined by whole facets."""
         kinds = np.full(len(self.cells), -1, np.int32)
         kinds[cells] = 0
-        if self._lattice and self._lattice.cells is None and not kinds.any():  # a whole box
+        if self._lattice and self._lattice.whole and not kinds.any():
             return kinds[cells]
         return label_pieces(neighbours_of(self), kinds)[cells]
+
+    @cached_property
+    def _box(self) -> np.ndarray:
+        return np.array([(x.min(), x.max()) for x in self.points.T]).T  # far quicker than by axis
 
     @cached_property
     def _shapes(self) -> Shapes:
@@ -164,13 +168,23 @@ def shapes_in(mesh: Mesh) -> Shapes:
     return mesh._shapes
 
 
+def box_of(mesh: Mesh) -> np.ndarray:
+    """(2, d), the lowest and the highest coordinates."""
+    return mesh._box
+
+
+def size_of(mesh: Mesh) -> np.ndarray:
+    """(d,), the extent along each axis."""
+    return mesh._box[1] - mesh._box[0]
+
+
 def lattice_of(mesh: Mesh) -> Lattice | None:
     return mesh._lattice
 
 
 def neighbours_of(mesh: Mesh) -> np.ndarray:
     """(e, most facets), the cells across each one's facets, padded with -1."""
-    if mesh._lattice and mesh._lattice.cells is None and len(mesh.cells) > _LARGE_BOX:
+    if mesh._lattice and mesh._lattice.whole and len(mesh.cells) > _LARGE_BOX:
         return facet_neighbours(mesh.cells, mesh.dim, mesh._lattice)
     return mesh._neighbours
 

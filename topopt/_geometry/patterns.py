@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .mesh import Mesh, lattice_of, typical_size
+from .mesh import Mesh, box_of, lattice_of, typical_size
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ def columns_along(mesh: Mesh, axis: int, sign: int = 1) -> np.ndarray:
     A mesh that was extruded along the axis has columns of its own. On any other, a column holds
     the cells whose centres lie over one square of a typical cell's size.
     """
-    across, lattice = np.delete(mesh.centres - mesh.points.min(axis=0), axis, 1), lattice_of(mesh)
+    across, lattice = np.delete(mesh.centres - box_of(mesh)[0], axis, 1), lattice_of(mesh)
     size = np.delete(lattice.spacing, axis) if lattice else typical_size(mesh)
     column = np.unique(np.floor(across / size * 1e4 + 0.3), axis=0, return_inverse=True)[1].ravel()
     if lattice or np.bincount(column).min() < 2:

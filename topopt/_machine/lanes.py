@@ -18,6 +18,7 @@ from numba.extending import intrinsic
 from .threads import spread
 
 REGISTER_BYTES = 64 if binding.get_host_cpu_features().get("avx512f") else 32
+DOUBLES = REGISTER_BYTES // 8  # in a register
 _FLAGS = ("contract", "nsz")
 
 

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import cache
+from itertools import accumulate
 from typing import Any
 
 import numba
@@ -21,6 +22,7 @@ from .resources import resources
 
 # In ns. Waking a thread takes about a tenth of the shortest.
 _SHORTEST_SPAN, _USUAL_SPAN = 4e5, 3e6
+_LAST_SPAN = 1e5
 # NumPy hands the interpreter over at every step, which only pays if the steps are long.
 _SHORTEST_SLICE, _LONGEST_SLICE = 1e6, 50_000  # ns, cells
 
@@ -35,11 +37,20 @@ def spread(work: Callable[..., Any], count: int, cost: float, *arguments: Any) -
     if total < 2 * _SHORTEST_SPAN or count == 1:
         return [work(0, count, *arguments)]
     pairs = max(min(total / (4 * _SHORTEST_SPAN), 4), total / (2 * _USUAL_SPAN), 1)
-    return in_parts(work, count, min(count, 2 * int(pairs)), *arguments)
+    spans = [0.5 / int(pairs)] * (2 * int(pairs))
+    while total * spans[-1] > 2 * _LAST_SPAN:  # so that all end together
+        spans[-2:] = [spans[-1] / 2] * 4
+    ends = {round(count * end) for end in accumulate(spans, initial=0)}
+    return _in_spans(work, sorted(ends), arguments)
 
 
 def in_parts(work: Callable[..., Any], count: int, parts: int, *arguments: Any) -> list[Any]:
     """As `spread`, in so many equal spans."""
+    return _in_spans(work, [count * part // parts for part in range(parts + 1)], arguments)
+
+
+def _in_spans(work: Callable[..., Any], ends: list[int], arguments: tuple) -> list[Any]:
+    parts = len(ends) - 1
     outcomes: list[Any] = [None] * parts
     waiting = deque(range(parts))
 
@@ -49,7 +60,7 @@ def in_parts(work: Callable[..., Any], count: int, parts: int, *arguments: Any) 
                 part = waiting.popleft()
             except IndexError:  # another thread was quicker
                 return
-            outcomes[part] = work(count * part // parts, count * (part + 1) // parts, *arguments)
+            outcomes[part] = work(ends[part], ends[part + 1], *arguments)
 
     helpers = []
     try:

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._machine.threads import by_slices
+
 
 @dataclass(frozen=True, eq=False)
 class CellTensors:
@@ -34,11 +36,21 @@ class CellTensors:
     def traces(self) -> np.ndarray:
         diagonal = packed(np.eye(side_of(self.basis.shape[1])))
         own = self.basis @ diagonal if len(self.basis) else diagonal
-        return np.einsum("ec,c->e", self.coefficients, own)
+        return _row_products(self.coefficients, np.broadcast_to(own, self.coefficients.shape))
 
     def stored(self, energies: np.ndarray) -> np.ndarray:
         """(e,), each cell's part of uᵀKu."""
-        return np.einsum("ec,ec->e", self.coefficients, energies)
+        return _row_products(self.coefficients, energies)
+
+
+def _row_products(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    out = np.empty(len(first))
+
+    def multiply(span: slice) -> None:
+        np.einsum("ec,ec->e", first[span], second[span], out=out[span])
+
+    by_slices(multiply, len(out), 2 + first.shape[1] / 2)
+    return out
 
 
 def side_of(entries: int) -> int:

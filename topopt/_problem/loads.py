@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._errors import InputError, numbers, positive
 from .._geometry.integrals import nodal_integrals, nodal_normals
-from .._geometry.mesh import Group, Mesh, cells_at
+from .._geometry.mesh import Group, Mesh, cells_at, size_of
 from .._geometry.topology import corners_of, edges_of, facets_of, identities
 from .._materials.tensors import GENERATORS
 from .places import (
@@ -150,7 +150,7 @@ def _resultant(load: Load, kind: str, mesh: Mesh) -> np.ndarray:
     twists = np.einsum("aij,nj->ani", generators, shares[:, 1:] - shares[:, :1] * centre)
     inertia = np.einsum("aij,nj,bni->ab", generators, arms, twists)
     amounts = np.linalg.lstsq(inertia, missing, rcond=1e-10)[0]
-    size = np.abs(value).max() * (1 if kind == "moment" else np.ptp(mesh.points, axis=0).max())
+    size = np.abs(value).max() * (1 if kind == "moment" else size_of(mesh).max())
     if np.abs(inertia @ amounts - missing).max() > 1e-6 * size:
         raise InputError(
             f"{name_of(load)} is a point, or a line along the axis of the moment, and cannot "

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError, numbers, positive, unknown
-from .._geometry.mesh import Group, Mesh, cells_at, describe
+from .._geometry.mesh import Group, Mesh, box_of, cells_at, describe, size_of
 
 PLACES = ("at", "box", "group", "cylinder", "ball")
 SHAPES = ("box", "cylinder", "ball")
@@ -140,9 +140,9 @@ def _named_group(name: object, mesh: Mesh) -> Group:
 
 
 def _nearest_node(point: np.ndarray, place: Place, mesh: Mesh) -> int:
-    distance = np.linalg.norm(mesh.points - point, axis=1)
+    distance = np.sqrt(sum((x - at) ** 2 for x, at in zip(mesh.points.T, point, strict=True)))
     node = int(np.argmax(distance <= distance.min() + _slack(mesh)))
-    around = mesh.cells[(mesh.cells == node).any(axis=1)]
+    around = mesh.cells[np.flatnonzero(mesh.cells == node) // mesh.cells.shape[1]]
     corners = mesh.points[around[around >= 0]]
     # A curved boundary lies a little outside its straight-sided cells.
     margin = 0.1 * np.ptp(corners, axis=0).max()
@@ -169,7 +169,8 @@ def _inside(points: np.ndarray, place: Place, mesh: Mesh) -> np.ndarray:
     low, high = numbers("box", place.box, (2, mesh.dim))  # type: ignore[arg-type]
     if (low > high).any():
         raise InputError(f"{name_of(place)}: give the low corner first, then the high one")
-    return ((low - slack <= points) & (points <= high + slack)).all(axis=1)
+    ranges = zip(points.T, low - slack, high + slack, strict=True)
+    return np.all([(least <= x) & (x <= most) for x, least, most in ranges], axis=0)
 
 
 def _round_shape(
@@ -182,13 +183,11 @@ def _round_shape(
 
 def _slack(mesh: Mesh) -> float:
     """Coordinates closer than this are equal: mesh files round them."""
-    return min(
-        1e-6 * np.ptp(mesh.points, axis=0).max(), 1e-2 * mesh.volumes.min() ** (1 / mesh.dim)
-    )
+    return min(1e-6 * size_of(mesh).max(), 1e-2 * mesh.volumes.min() ** (1 / mesh.dim))
 
 
 def _extent(mesh: Mesh) -> str:
-    low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)
+    low, high = box_of(mesh)
     step = np.median(mesh.volumes) ** (1 / mesh.dim)
     return (
         f"the part spans {describe(low)} to {describe(high)} in cells of about {step:.3g}; "

@@ -72,7 +72,7 @@ class Rules:
     def _settled(self, values: np.ndarray, pick: np.ufunc, exact_only: bool) -> np.ndarray:
         for mirror in self.mirrors:
             if mirror.images.exact or not exact_only:
-                values = pick(values, values[mirror.images.nearest])
+                values = pick(values, values.take(mirror.images.nearest))
         for table in (self.extruded, self.drawn):
             if table is not None:
                 last = np.take_along_axis(table, (table >= 0).sum(axis=1, keepdims=True) - 1, 1)

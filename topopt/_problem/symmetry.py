@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._geometry.mesh import box_of, size_of
 from .._geometry.patterns import images_of
 from .._materials.mirrors import twins_of
 from .problem import Problem, demands_of, is_plain, rules_of
@@ -18,7 +19,7 @@ def symmetries_of(problem: Problem) -> list[Mirror]:
         "xyz".find((problem.draw or "  ")[1])
     ]
     for axis in (axis for axis in range(mesh.dim) if axis not in taken):
-        level = (mesh.points[:, axis].min() + mesh.points[:, axis].max()) / 2
+        level = box_of(mesh)[:, axis].mean()
         if None in twins_of(problem.materials, axis) or not _might_be(problem, axis, level):
             continue
         nodes = images_of(mesh, axis, level, of_nodes=True)
@@ -41,7 +42,7 @@ def _might_be(problem: Problem, axis: int, level: float) -> bool:
         return True
     weights = np.square(problem.forces[:, loaded]).sum(axis=(0, 2))
     offset = np.average(points[loaded, axis], weights=weights) - level
-    return bool(abs(offset) < 1e-3 * np.ptp(points[:, axis]))
+    return bool(abs(offset) < 1e-3 * size_of(problem.mesh)[axis])
 
 
 def _the_rest_is(problem: Problem, image: np.ndarray, mirror: Mirror) -> bool:
@@ -67,21 +68,20 @@ def _the_rest_is(problem: Problem, image: np.ndarray, mirror: Mirror) -> bool:
 
 def _conditions_are(problem: Problem, image: np.ndarray, axis: int) -> bool:
     """A lone support along an axis only stops a rigid motion, wherever it is."""
-    for held in problem.fixed.T:
-        if held.sum() > 1 and not np.array_equal(held, held[image]):
-            return False
+    held = [np.flatnonzero(column) for column in problem.fixed.T]
+    lone = np.array([len(nodes) == 1 for nodes in held])
+    uneven = np.array([not problem.fixed[image[nodes], k].all() for k, nodes in enumerate(held)])
+    if (uneven & ~lone).any():
+        return False
     if not problem.forces.any():
         return True
-    lone = problem.fixed.sum(axis=0) == 1
     loaded = np.unique(np.flatnonzero(problem.forces.any(axis=0)) // problem.mesh.dim)
     nodes = np.union1d(loaded, image[loaded])
     forces = (problem.forces[:, nodes] * ~problem.fixed[nodes]).reshape(len(problem.forces), -1)
     mirrored = problem.forces[:, image[nodes]] * ~problem.fixed[image[nodes]]
     mirrored[..., axis] *= -1
     slack = _TOLERANCE * np.abs(forces).max()
-    net = problem.forces[:, nodes].sum(axis=1)[
-        :, lone & (problem.fixed != problem.fixed[image]).any(axis=0)
-    ]
+    net = problem.forces[:, nodes].sum(axis=1)[:, uneven]
     return np.abs(net).max(initial=0) < slack and all(
         np.abs(np.vstack([forces, -forces]) - case.ravel()).max(axis=1).min() < slack
         for case in mirrored

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._errors import InputError
-from .._geometry.mesh import Mesh
+from .._geometry.mesh import Mesh, size_of
 from .rules import VOID
 
 
@@ -16,7 +16,7 @@ def check_width(
     most_volume: float,
 ) -> None:
     """Refuse only what cannot be: not even one bar from the farthest load to a support fits."""
-    size = np.ptp(mesh.points, axis=0)
+    size = size_of(mesh)
     if not width:
         return
     if width > size.min():

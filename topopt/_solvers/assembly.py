@@ -5,17 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from .._geometry.mesh import Mesh, incidence_of, shapes_in, typical_size
+from .._geometry.mesh import Mesh, box_of, incidence_of, shapes_in, typical_size
 from .._geometry.order import corner_shares
 from .._machine.jit import kernel
-from .._machine.lanes import REGISTER_BYTES, vectorized
+from .._machine.lanes import DOUBLES, vectorized
 from .._machine.threads import in_parts, spread, thread_count
 from .._materials.cells import CellTensors, places_in
 from .matrix import BlockMatrix
 from .modes import components
 from .strains import cell_energies
 
-_LANES = REGISTER_BYTES // 8
 _FEW_SHAPES = 10_000  # which stay in the cache
 
 
@@ -27,7 +26,7 @@ class AssembledSystem:
     """
 
     def __init__(self, mesh: Mesh, fixed: np.ndarray, thickness: float) -> None:
-        layers = np.floor((mesh.points - mesh.points.min(axis=0)) / typical_size(mesh) + 0.501)
+        layers = np.floor((mesh.points - box_of(mesh)[0]) / typical_size(mesh) + 0.501)
         order = np.lexsort(layers.T[np.argsort(layers.max(axis=0), kind="stable")])
         self._order, self._number = order.astype(np.int32), np.argsort(order).astype(np.int32)
         self.points, free = mesh.points[self._order], ~fixed[self._order]
@@ -146,10 +145,10 @@ def _assemble(
     """
     numbers, cells, shape, gradients, weights = geometry
     count, d, k = len(unknowns), len(axes), cells.shape[1]
-    flat, width = blocks.reshape(-1), -(-k // _LANES) * _LANES
+    flat, width = blocks.reshape(-1), -(-k // DOUBLES) * DOUBLES
     flat[starts[low] * count * count : starts[high] * count * count] = 0.0
     slopes, products = np.zeros((d, width)), np.empty(k * width * d * d)
-    tensor, local, current = np.empty(basis.shape[1]), np.empty(count * count * _LANES), -1
+    tensor, local, current = np.empty(basis.shape[1]), np.empty(count * count * DOUBLES), -1
     for cell in range(np.uint64(0), np.uint64(len(cells))):
         mine, number = False, np.uint32(numbers[cell])
         for a in range(k):
@@ -162,7 +161,7 @@ def _assemble(
                 for n in range(d):
                     slopes[n, b] = gradients[s, q, b, n]
             for a in range(k):
-                for b in range(0, width, _LANES):
+                for b in range(0, width, DOUBLES):
                     start = (a * width + b) * d * d
                     if not q:
                         _clear_products(products, start, axes)
@@ -176,20 +175,20 @@ def _assemble(
             for p in range(len(tensor)):
                 tensor[p] += coefficients[number, c] * basis[c, p]
         for a in range(k):
-            for first in range(0, width if low <= cells[cell, a] < high else 0, _LANES):
+            for first in range(0, width if low <= cells[cell, a] < high else 0, DOUBLES):
                 _blocks(local, products, (a * width + first) * d * d, tensor, unknowns, axes)
-                for lane in range(min(_LANES, k - first)):
+                for lane in range(min(DOUBLES, k - first)):
                     slot = slots[cell, a, np.uint64(first + lane)]
                     if slot >= 0:
                         for ij in range(count * count):
                             at = np.uint64(slot * count * count + ij)
-                            flat[at] += local[np.uint64(ij * _LANES + lane)]
+                            flat[at] += local[np.uint64(ij * DOUBLES + lane)]
 
 
 @vectorized
 def _clear_products(out: Any, start: Any, axes: Any) -> None:
     for mn in range(len(axes) ** 2):
-        out[start + mn * _LANES] = 0
+        out[start + mn * DOUBLES] = 0
 
 
 @vectorized
@@ -199,14 +198,14 @@ def _add_products(
     first = [slopes.repeated(width * m + a) * weight for m in range(len(axes))]
     second = [slopes[width * n + b] for n in range(len(axes))]
     for mn, (x, y) in enumerate(product(first, second)):
-        out[start + mn * _LANES] += x * y
+        out[start + mn * DOUBLES] += x * y
 
 
 @vectorized
 def _blocks(out: Any, products: Any, start: Any, tensor: Any, unknowns: Any, axes: Any) -> None:
     component = components(len(unknowns), len(axes))
     places = places_in(component.max() + 1)
-    own = [products[start + mn * _LANES] for mn in range(len(axes) ** 2)]
+    own = [products[start + mn * DOUBLES] for mn in range(len(axes) ** 2)]
     for ij, (first, second) in enumerate(product(component, component)):
         moduli = [tensor.repeated(places[m, n]) for m, n in product(first, second)]
-        out[ij * _LANES] = sum(x * modulus for x, modulus in zip(own, moduli, strict=True))
+        out[ij * DOUBLES] = sum(x * modulus for x, modulus in zip(own, moduli, strict=True))

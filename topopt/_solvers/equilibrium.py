@@ -180,8 +180,9 @@ class Equilibrium:
                 )
         return self._route
 
-    def _tidy(self) -> None:
-        if len(self.everything) > _THRIFTY:
+    def _tidy(self, tolerance: float) -> None:
+        """Iterates reuse each other's arrays, but the steps of a finish differ too much."""
+        if tolerance != ITERATE_TOLERANCE and len(self.everything) > _THRIFTY:
             release_free_memory()
 
     def _select_cells(self, tensors: CellTensors, warm: WarmStart) -> WarmStart:
@@ -195,7 +196,7 @@ class Equilibrium:
 
     def _solve(self, tensors: CellTensors, warm: WarmStart, tolerance: float) -> Solution:
         system, preconditioner = self._route_for(warm.factored)
-        self._tidy()
+        self._tidy(tolerance)
         kept, built_for, spent, solves = warm.kept, warm.built_for, warm.spent, warm.solves
         if built_for.size and built_for is not self._built_for:  # as after a checkpoint
             system.load(replace(tensors, coefficients=built_for), kept)
@@ -233,7 +234,7 @@ class Equilibrium:
 
         x = iteration.x
         del iteration
-        self._tidy()
+        self._tidy(tolerance)
         u, energies = system.outward(x), system.energies(x, x, kept)
         del x
         stored, volumes = tensors.stored(energies), self.mesh.volumes

@@ -15,7 +15,7 @@ from .modes import Modes, mode_scales
 
 _MOST_TERMS = 3  # of a basis; with more, whole tensors are quicker
 _NODES_A_RUN = 512  # which stay in the cache while each unknown is copied
-_PLANES_A_SPAN = 12  # each span repeats one plane of cells
+_FEWEST_PLANES = 8  # for a thread, which repeats one
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,10 +122,10 @@ class GridSystem:
     ) -> None:
         """The outcome does not depend on how the planes are shared out."""
         large = x.size * self._parts**0.5 > (1.5e5 if len(self.counts) == 2 else 6e4)
-        parts = min(2 * thread_count(), self.counts[0] // _PLANES_A_SPAN) if large else 1
-        parts = parts // 2 * 2 if thread_count() > 1 else 1
+        threads = max(min(thread_count(), self.counts[0] // _FEWEST_PLANES), 1) if large else 1
+        claims = np.zeros(self.counts[0], np.uint8)
         arguments = (x, out, task, right, inverse, np.array(factors, x.dtype), self._sizes)
-        in_parts(grid_kernels.sweep, self.counts[0], max(parts, 1), self._packed(cells), *arguments)
+        in_parts(grid_kernels.sweep, len(claims), threads, claims, self._packed(cells), *arguments)
 
     def energies(self, u: np.ndarray, w: np.ndarray, kept: np.ndarray) -> np.ndarray:
         """(e, c), the derivatives of Σ wᵀKu over the cases by each kept cell's coefficients."""

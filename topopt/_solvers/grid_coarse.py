@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from .._machine.jit import helper, kernel
-from .._machine.lanes import REGISTER_BYTES, vectorized
+from .._machine.lanes import DOUBLES, vectorized
 from .._machine.threads import by_slices, spread
 from .grid import GridSystem
 from .grid_kernels import BLOCK
@@ -201,7 +201,7 @@ def _galerkin(
 
 @vectorized
 def _add_block(out: Any, to: Any, values: Any, start: Any, factor: Any, axes: Any) -> None:
-    for k in range(0, 4 ** len(axes), REGISTER_BYTES // 8):
+    for k in range(0, 4 ** len(axes), DOUBLES):
         out[to + k] += values[start + k] * factor
 
 

@@ -15,8 +15,9 @@ from typing import Any
 
 import numpy as np
 
+from .._machine.claims import claim, next_start
 from .._machine.jit import helper, kernel
-from .._machine.lanes import REGISTER_BYTES, vectorized
+from .._machine.lanes import DOUBLES, REGISTER_BYTES, vectorized
 from .modes import Modes
 
 BLOCK = REGISTER_BYTES // 4  # the lanes of single precision
@@ -26,7 +27,8 @@ PRODUCT, RESIDUAL, SMOOTH = range(3)
 @kernel
 def sweep(
     first: int,
-    last: int,
+    _: int,
+    claims: np.ndarray,
     cells: tuple,
     x: np.ndarray,
     out: np.ndarray,
@@ -36,13 +38,14 @@ def sweep(
     factors: np.ndarray,
     sizes: tuple,
 ) -> None:
-    """For the planes of nodes from `first` to `last`, with D⁻¹ the `inverse` and 0 where held:
+    """For the planes of nodes that it claims from `first` on, with D⁻¹ the `inverse`, 0 where held:
 
     PRODUCT:   out = K x.
     RESIDUAL:  out = right − K x, where nothing is held.
     SMOOTH:    out = a x + b out + c D⁻¹ (right − K x), for the `factors` a, b and c.
 
-    Forces gather in two planes of scratch, which stay in the cache.
+    Forces gather in two planes of scratch, which stay in the cache. A jump repeats the cells
+    before its plane.
     """
     coefficients, basis, occupied, scales, corners, rolling, plane = cells
     count, slots, lanes = len(sizes[0]), x.shape[2], REGISTER_BYTES // x.itemsize
@@ -51,32 +54,32 @@ def sweep(
     scratch = np.zeros(size + (len(x) * count * len(corners) + 1) * BLOCK, x.dtype)
     forces = scratch[_to_alignment(scratch) :]
     carried = forces[size:]
-    for layer in range(max(first - 1, 0), last):
-        here, targets = layer % 2 * room, rolling[layer % 2]
-        for at in range(0, plane, lanes):
-            slot = layer * plane + at
-            if occupied[slot // BLOCK] or occupied[(slot - lanes) // BLOCK]:
-                tensors = (coefficients, slot // BLOCK * coefficients[0].size + slot % BLOCK, basis)
-                for case in range(len(x)):
-                    source = (x, case * count * slots + slot, slots, corners)
-                    target = (forces, case * count * 2 * room + at, 2 * room, targets)
-                    _add_forces(source, target, (carried, case), tensors, scales, sizes)
-        for row in range(len(x) * count):
-            gathered = forces[2 * room * row + here :][:room]
-            if layer >= first:
-                span = slice(layer * plane, (layer + 1) * plane)
-                case, i = row // count, row % count
-                _finish(
-                    task,
-                    gathered,
-                    x[case, i, span],
-                    right[case, i, span],
-                    inverse[i, span],
-                    factors,
-                    out[case, i, span],
-                )
-            for at in range(room):
-                gathered[at] = 0
+    first = next_start(claims) if claims[first] else first
+    while first >= 0:
+        for layer in range(max(first - 1, 0), len(claims)):
+            if layer >= first and not claim(claims, layer):
+                break
+            here, targets = layer % 2 * room, rolling[layer % 2]
+            for at in range(0, plane, lanes):
+                slot = layer * plane + at
+                if occupied[slot // BLOCK] or occupied[(slot - lanes) // BLOCK]:
+                    own = (coefficients, slot // BLOCK * coefficients[0].size + slot % BLOCK, basis)
+                    for case in range(len(x)):
+                        source = (x, case * count * slots + slot, slots, corners)
+                        target = (forces, case * count * 2 * room + at, 2 * room, targets)
+                        _add_forces(source, target, (carried, case), own, scales, sizes)
+            for row in range(len(x) * count):
+                gathered = forces[2 * room * row + here :][:room]
+                if layer >= first:
+                    span = slice(layer * plane, (layer + 1) * plane)
+                    case, i = row // count, row % count
+                    vectors = (x[case, i, span], right[case, i, span], inverse[i, span])
+                    _finish(task, gathered, vectors, factors, out[case, i, span])
+                for at in range(room):
+                    gathered[at] = 0
+        first = next_start(claims)
+        for at in range(len(scratch) if first >= 0 else 0):
+            scratch[at] = 0
 
 
 @helper
@@ -86,14 +89,9 @@ def _to_alignment(scratch: np.ndarray) -> np.int64:
 
 @helper
 def _finish(
-    task: int,
-    forces: np.ndarray,
-    x: np.ndarray,
-    right: np.ndarray,
-    inverse: np.ndarray,
-    factors: np.ndarray,
-    out: np.ndarray,
+    task: int, forces: np.ndarray, vectors: tuple, factors: np.ndarray, out: np.ndarray
 ) -> None:
+    x, right, inverse = vectors
     a, b, c = factors[0], factors[1], factors[2]
     if task == PRODUCT:
         for k in range(len(out)):
@@ -113,7 +111,7 @@ def energies(
     """For blocks of cells, the derivative of Σ wᵀKu by each coefficient. `out` starts from zero."""
     _, basis, occupied, scales, corners, _, _ = cells
     slots = u.shape[2]
-    for slot in range(first * BLOCK, last * BLOCK, REGISTER_BYTES // 8):
+    for slot in range(first * BLOCK, last * BLOCK, DOUBLES):
         for case in range(len(u) if occupied[slot // BLOCK] else 0):
             at, target = (
                 case * len(sizes[0]) * slots + slot,

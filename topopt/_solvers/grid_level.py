@@ -123,7 +123,8 @@ class GridLevel:
             self._inverse,
         )
         unknown, slot = self._lattice.held.T
-        return by_cell[unknown[:, None], slot[:, None] + system.corners].sum(axis=1, dtype=float)
+        around = np.add.outer(system.corners, unknown * by_cell.shape[1] + slot)
+        return by_cell.take(around).sum(axis=0, dtype=float)
 
     def _largest_eigenvalue(self) -> float:
         """From below: the Rayleigh quotient after a few steps from the roughest field."""

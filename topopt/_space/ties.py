@@ -73,7 +73,7 @@ def _average(fields: np.ndarray, action: np.ndarray, images: Images) -> None:
     if images.exact and np.abs(action).sum() == np.abs(action).max(axis=1).sum() == len(action):
         rows = np.flatnonzero(partners >= np.arange(len(action)))
         pairs = (rows, partners[rows], action[rows, partners[rows]])
-        spread(_average_pairs, len(rows), fields.shape[1], *pairs, images.nearest, fields)
+        spread(_average_pairs, fields.shape[1], 2 * len(rows), *pairs, images.nearest, fields)
     else:
         fields += action @ fields.take(images.nearest, axis=1)
         fields /= 2
@@ -89,10 +89,10 @@ def _average_pairs(
     images: np.ndarray,
     fields: np.ndarray,
 ) -> None:
-    for k in range(first, last):
+    for k in range(len(rows)):
         own, other, sign = fields[rows[k]], fields[partners[k]], signs[k]
         apart = rows[k] != partners[k]
-        for cell in range(np.uint64(0), np.uint64(len(images))):
+        for cell in range(np.uint64(first), np.uint64(last)):
             image = np.uint64(images[cell])
             if apart or cell <= image:
                 mean = (own[cell] + sign * other[image]) / 2

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from ..._geometry.mesh import typical_size
+from ..._geometry.mesh import box_of, typical_size
 from ..._geometry.normals import normals_of, unit
 from ..._problem.anchors import needed_nodes
 from ..._problem.problem import DESIGNED, Problem
@@ -94,7 +94,7 @@ def _uneven_heat(problem: Problem) -> np.ndarray:
 
 def folded_points(problem: Problem, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Whole numbers that are equal for points that the rules tie; and the signs of their moves."""
-    folded, signs = points - problem.mesh.points.min(axis=0), np.ones_like(points)
+    folded, signs = points - box_of(problem.mesh)[0], np.ones_like(points)
     grain = 1e-4 * typical_size(problem.mesh)
     for name, level in problem.mirror.items():
         axis = "xyz".index(name)
