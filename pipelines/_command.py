@@ -1,5 +1,7 @@
 """What the commands share: their parsers, and the way from a failure to an exit status."""
 
+import atexit
+import gc
 import io
 import sys
 import warnings
@@ -13,9 +15,12 @@ SCRIPT = "copolymer-topopt"
 
 
 def parser_for(command: str, description: str | None) -> ArgumentParser:
-    by_script = Path(sys.argv[0]).stem == SCRIPT
-    name = f"{SCRIPT} {command}" if by_script else f"python -m pipelines.{command}"
+    name = f"{SCRIPT} {command}" if _by_script() else f"python -m pipelines.{command}"
     return ArgumentParser(prog=name, description=description)
+
+
+def _by_script() -> bool:
+    return Path(sys.argv[0]).stem == SCRIPT
 
 
 def add_executor_options(parser: ArgumentParser) -> None:
@@ -38,6 +43,8 @@ def execute(
         if isinstance(stream, io.TextIOWrapper):  # whatever its encoding lacks is spelled out
             stream.reconfigure(errors="backslashreplace")
     options = parser.parse_args(arguments)
+    if arguments is None or _by_script():  # collecting Numba's objects would delay the exit
+        atexit.register(gc.freeze)
     with warnings.catch_warnings(), interruptible():
         warnings.simplefilter("always", UserWarning)
         warnings.showwarning = lambda message, *_, **__: notify(f"warning: {message}")

@@ -1,18 +1,18 @@
 """Sharing work between cores.
 
 The threads are Python's own, and not those of Numba's threading layers: they sleep when idle,
-can be used from several threads at once, and are made anew after a fork. Work is cut into spans
-that depend on its size alone, so results do not depend on the number of cores.
+can be used from several threads at once, and are made anew after a fork. `spread` cuts work into
+spans by its size alone, so results do not depend on the number of cores.
 """
 
 import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, partial
 from itertools import accumulate
+from queue import SimpleQueue
 from typing import Any
 
 import numba
@@ -52,7 +52,7 @@ def in_parts(work: Callable[..., Any], count: int, parts: int, *arguments: Any) 
 def _in_spans(work: Callable[..., Any], ends: list[int], arguments: tuple) -> list[Any]:
     parts = len(ends) - 1
     outcomes: list[Any] = [None] * parts
-    waiting = deque(range(parts))
+    waiting, failures = deque(range(parts)), list[BaseException]()
 
     def take_spans() -> None:
         while waiting:
@@ -62,17 +62,27 @@ def _in_spans(work: Callable[..., Any], ends: list[int], arguments: tuple) -> li
                 return
             outcomes[part] = work(ends[part], ends[part + 1], *arguments)
 
-    helpers = []
+    def assist(busy: threading.Lock) -> None:
+        if busy.acquire(blocking=False):  # or it comes too late
+            try:
+                take_spans()
+            except BaseException as error:
+                waiting.clear()
+                failures.append(error)
+            finally:
+                busy.release()
+
+    locks = [threading.Lock() for _ in range(_helpers().hire(min(thread_count(), parts) - 1))]
     try:
-        with suppress(RuntimeError):  # no thread can be started: work alone
-            for _ in range(min(thread_count(), parts) - 1):
-                helpers.append(_pool().submit(take_spans))
+        for lock in locks:
+            _helpers().jobs.put(partial(assist, lock))
         take_spans()
     finally:
         waiting.clear()
-        for helper in helpers:
-            if not helper.cancel():
-                helper.result()
+        for lock in locks:
+            lock.acquire()
+    if failures:
+        raise failures.pop()
     return outcomes
 
 
@@ -123,13 +133,31 @@ def _cores() -> int:
     return resources().cores
 
 
-@cache
-def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(max((os.cpu_count() or 1) - 1, 1), "topopt")
+class _Helpers:
+    """Threads that wait for jobs. An executor's futures would add 0.1 ms to each."""
+
+    def __init__(self) -> None:
+        self.jobs: SimpleQueue[Callable[[], None]] = SimpleQueue()
+        self._count = 0
+
+    def hire(self, wanted: int) -> int:
+        """So many, or as many as can be started."""
+        with suppress(RuntimeError):
+            while self._count < wanted:
+                threading.Thread(target=self._serve, name="topopt", daemon=True).start()
+                self._count += 1
+        return min(self._count, wanted)
+
+    def _serve(self) -> None:
+        while True:
+            self.jobs.get()()
+
+
+_helpers = cache(_Helpers)
 
 
 def _forget_threads() -> None:
-    _pool.cache_clear()
+    _helpers.cache_clear()
     _Runs.lock = threading.Lock()
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._machine.lanes import aligned_zeros
 from .._materials.cells import CellTensors
-from .vectors import combine, dots
+from .vectors import combine, dots, dots_with
 
 
 class System(Protocol):
@@ -38,8 +38,9 @@ class Iteration:
             return
         system.inward(self._guess(forces, earlier), self.x)
         system.multiply(self.x, self._response)
-        self.work = 2 * dots(self.x, self.residual) - dots(self.x, self._response)
-        combine(self.residual, self._ones, self._response, -self._ones)
+        applied, stored = dots_with(self.x, [self.residual, self._response])
+        self.work = 2 * applied - stored
+        combine((self.residual, self._ones, self._response, -self._ones))
 
     def refine(
         self, precondition: Callable[[np.ndarray], np.ndarray], tolerance: float, limit: int
@@ -50,18 +51,17 @@ class Iteration:
         going, self.broke = np.ones(len(ones), bool), False
         for step in range(1, limit + 1):
             corrected = precondition(residual)
-            product, previous = dots(corrected, residual), product
+            product, previous = dots(residual, corrected), product
             going &= product != 0
             if not going.any():
                 return step
-            combine(direction, _ratio(product, previous, going), corrected, ones)
+            combine((direction, _ratio(product, previous, going), corrected, ones))
             self._system.multiply(direction, response)
             length = _ratio(product, dots(direction, response), going)
             if not ((length > 0) & (length < np.inf))[going].all():
                 self.broke = True
                 return None
-            combine(self.x, ones, direction, length)
-            combine(residual, ones, response, -length)
+            combine((self.x, ones, direction, length), (residual, ones, response, -length))
             # Each step gains exactly this much energy; what remains is a geometric series.
             gain = length * product
             ratio = np.minimum(_ratio(gain, last, going), 0.99) if step > 1 else 0.5 * ones
@@ -77,15 +77,14 @@ class Iteration:
         for i, vector in enumerate(basis):
             system.multiply(system.inward(vector, self.x), self._response)
             system.outward(self._response, response)
-            for j in range(i + 1):
-                gram[:, i, j] = gram[:, j, i] = dots(basis[j], response)
-        loads = np.column_stack([dots(vector, forces) for vector in basis])
+            gram[:, i, : i + 1] = gram[:, : i + 1, i] = dots_with(response, basis[: i + 1]).T
+        loads = dots_with(forces, basis).T
         sizes = gram.diagonal(axis1=1, axis2=2)
         scale = 1 / np.sqrt(np.maximum(sizes, 1e-14 * sizes[:, :1] + 1e-290))
         unit = scale[:, :, None] * gram * scale[:, None] + 1e-8 * np.eye(count)
         amounts = scale * np.linalg.solve(unit, (scale * loads)[..., None])[..., 0]
-        for k, vector in enumerate(basis):
-            combine(response, self._ones * bool(k), vector, amounts[:, k].copy())
+        terms = enumerate(zip(basis, amounts.T.copy(), strict=True))
+        combine(*((response, self._ones * bool(k), *term) for k, term in terms))
         return response
 
 

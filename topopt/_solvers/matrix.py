@@ -45,7 +45,7 @@ class BlockMatrix:
     @property
     def row_cost(self) -> float:
         """Of a product with one case, in ns."""
-        return (0.5 + 0.25 * self.blocks[0].size) * len(self.columns) / self.nodes
+        return (1 + 0.6 * self.blocks[0].size) * len(self.columns) / self.nodes
 
     @cached_property
     def on_diagonal(self) -> np.ndarray:

@@ -29,7 +29,7 @@ class MatrixLevel:
     def build(self) -> None:
         fine, coarse = self._matrix, self.coarse
         spread(
-            _galerkin, coarse.nodes, 12 * fine.row_cost * fine.nodes / coarse.nodes,
+            _galerkin, coarse.nodes, 6 * fine.row_cost * fine.nodes / coarse.nodes,
             (fine.starts, fine.columns, fine.blocks, fine.on_diagonal), self._down, self._up,
             (coarse.starts, coarse.columns, coarse.blocks), fine.unknowns,
         )  # fmt: skip
@@ -42,7 +42,7 @@ class MatrixLevel:
         self._x, residual = np.zeros_like(right), np.empty_like(right)
         self._relax(right, forward=True)
         self._matrix.multiply(self._x, residual)
-        combine(residual, -np.ones(len(right)), right, np.ones(len(right)))
+        combine((residual, -np.ones(len(right)), right, np.ones(len(right))))
         residual *= self._free
         coarse = np.zeros((len(right), self.coarse.nodes, right.shape[2]))
         self._transfer(self._down, residual, coarse)
@@ -62,7 +62,7 @@ class MatrixLevel:
         """Even slabs do not touch each other, nor do odd ones."""
         matrix, slabs = self._matrix, self._slabs
         arrays = (matrix.starts, matrix.columns, matrix.blocks, matrix.on_diagonal)
-        cost = 1.3 * matrix.row_cost * len(right) * matrix.nodes / len(slabs)
+        cost = 2 * matrix.row_cost * len(right) * matrix.nodes / len(slabs)
         for parity in (0, 1)[:: 1 if forward else -1] * self._sweeps:
             own = np.ascontiguousarray(slabs[parity::2])
             spread(_sweep, len(own), cost, own, *arrays, right, self._x, forward, matrix.unknowns)

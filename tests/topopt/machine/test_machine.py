@@ -2,13 +2,20 @@
 
 import multiprocessing
 import os
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 from cases import cantilever, copolymers
+from hypothesis import given
+from hypothesis import strategies as st
 
 import topopt
+from topopt._geometry.mesh import lattice_of
 from topopt._machine import resources, threads
+from topopt._materials.cells import CellTensors, packed
+from topopt._solvers import grid
 
 
 def compliances(fraction=0.4):
@@ -34,6 +41,54 @@ def test_cores_threads_and_forks_change_nothing(monkeypatch):
         assert ours.poll(60)
         assert ours.recv() == alone
         child.join()
+
+
+@pytest.mark.parametrize("cells", [(37, 5, 6), (41, 9)])
+def test_a_lattice_may_be_swept_in_any_runs(monkeypatch, cells):
+    mesh, rng = topopt.grid(cells, cells), np.random.default_rng(0)
+    system = grid.GridSystem(lattice_of(mesh), np.zeros(mesh.points.shape, bool), 1.0)
+    basis = packed(np.asarray(topopt.isotropic(1, 0.3, mesh.dim)))[None]
+    count = len(mesh.cells)
+    system.load(CellTensors(rng.random((count, 1)), basis), rng.random(count) < 0.3)
+    x = system.inward(rng.normal(size=(2, mesh.points.size)))
+    whole, parted = np.zeros_like(x), np.zeros_like(x)
+    system.multiply(x, whole)
+
+    def from_near_the_end(work, planes, _, claims, *arguments):
+        """Two threads have claimed a plane each, and go on only when a third is done."""
+        claims[[0, 9]] = 1
+        work(planes - 3, planes, claims, *arguments)
+        assert 0 < np.count_nonzero(claims == 0) <= 6
+        for first in (9, 0):
+            claims[first] = 0
+            work(first, planes, claims, *arguments)
+            claims[first] = 1
+        assert claims.all()
+
+    monkeypatch.setattr(grid, "in_parts", from_near_the_end)
+    system.multiply(x, parted)
+    assert whole.any()
+    assert np.array_equal(parted, whole)
+
+
+@given(st.integers(1, 10**7), st.floats(0.1, 1e6))
+def test_spans_take_every_item_once(count, cost):
+    spans = threads.spread(lambda *ends: ends, count, min(cost, 1e9 / count))
+    firsts, lasts = zip(*spans, strict=True)
+    assert (*firsts, count) == (0, *lasts)
+    assert all(first < last for first, last in spans)
+
+
+def test_a_failure_in_a_helper_reaches_the_caller(monkeypatch):
+    monkeypatch.setattr(threads, "thread_count", lambda: 2)
+    caller, both = threading.current_thread(), threading.Barrier(2, timeout=30)
+
+    def work(first, last):
+        both.wait()
+        return 1 / (threading.current_thread() is caller)
+
+    with pytest.raises(ZeroDivisionError):
+        threads.in_parts(work, 2, 2)
 
 
 def test_a_failure_in_any_span_reaches_the_caller():
