@@ -22,6 +22,7 @@ from ._finish.second_tries import (
     from_wide_filters,
     health_of,
     promising,
+    without_stubs,
     worth_trying,
 )
 from ._finish.transfer import transferred
@@ -105,6 +106,8 @@ def _best(
     del progress
 
     if worth_trying(problem, settings, health) and (health == "cut" or not refined):
+        if health == "sound":
+            best = without_stubs(evaluator, settings, first)
         singly = promising(first, lambda m: bound(None).alone(m))
         for m in singly:
             best = better(best, _alone(problem, settings, m))

@@ -33,6 +33,7 @@ _MOST_NEIGHBOURS = 400
 _LEAST_GAP = 1.08  # that a material alone would leave to its bound, with the 2% that are let pass
 _MOST_ALONE, _MOST_MENDINGS, _MOST_STRAIGHTENINGS = 3, 2, 4
 _MENDED, _BENT = 1.3, 2.0  # the finished design over its last iterate, and over the first try's
+_RAGGED = 1.01  # a sound design over its last iterate
 _LEAST_GAIN, _THIN_COST = 1e-3, 0.15
 
 _Stages = tuple[tuple[Stage, ...], int]  # and their iterations
@@ -42,6 +43,15 @@ _STRAIGHTENING = (Stage(0, void=1, mixing=1),), 80
 _NARROWING = (Stage(0, void=1, mixing=1),), 15
 _SHARPENING = (Stage(0, 0.5, 1), Stage(30, 0.5, 1, 2, erosion=0), Stage(55, 1, 1, 8, 0)), 65
 _MENDING = (Stage(0, 1, 1, 3), Stage(50, 1, 1, 8), Stage(70, 0.5, 1, 12, 0)), 90
+_SETTLING = (
+    (
+        Stage(0, 1, 0.1, 4),
+        Stage(20, 1, 0.1, 8),
+        Stage(30, 0.5, 0.1, 10, 0),
+        Stage(50, 0.25, 0.05, 16, 0),
+    ),
+    65,
+)
 
 
 def health_of(result: Result, scheme: Scheme) -> str:
@@ -77,6 +87,14 @@ def from_wide_filters(evaluator: Evaluator, settings: Settings) -> Iterator[Resu
         found = _through(evaluator, settings, cold_start(evaluator), phases)
         reached.append(found.compliance)
         yield replace(found, found_by="a second try from a wider filter")
+
+
+def without_stubs(evaluator: Evaluator, settings: Settings, result: Result) -> Result:
+    """A faint bar that rounding drops leaves stubs, whose mass does more elsewhere."""
+    if result.compliance < _RAGGED * result.relaxed_compliance:
+        return result
+    phase = evaluator.design_space.radius, _SETTLING
+    return better(result, _again(evaluator, settings, result, [phase]))
 
 
 def from_what_is_left(

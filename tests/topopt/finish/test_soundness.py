@@ -1,5 +1,7 @@
 """A finished design is one body, from the right material, however little mass there is."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from cases import PLY, cantilever
@@ -10,9 +12,11 @@ from scipy import ndimage
 import topopt
 from topopt import Load, Material, Problem, Settings, Support
 from topopt._finish.joining import Joiner, hinge_in
+from topopt._finish.second_tries import without_stubs
 from topopt._geometry.filter import Filter
 from topopt._geometry.mesh import neighbours_of
 from topopt._problem.problem import rules_of
+from topopt._responses.evaluator import Evaluator
 
 STEEL = Material("steel", topopt.isotropic(210, 0.3, plane="stress"), 7.85)
 ALUMINIUM = Material("aluminium", topopt.isotropic(70, 0.33, plane="stress"), 2.7)
@@ -40,6 +44,21 @@ def test_with_little_mass_the_design_is_as_stiff_as_two_bars_in_a_v():
     result = topopt.optimize(problem)
     assert (result.intact, result.pieces) == (True, 1)
     assert result.compliance < drawn.compliance
+
+
+def test_the_mass_of_a_stub_goes_back_into_the_bars():
+    lighter = topopt.optimize(beam([ALUMINIUM], 1700), Settings(bound_solves=0))
+    x, y = MESH.centres.T
+    stub = (x > 57) & (y > 16) & ~lighter.design.solid
+    problem = beam([ALUMINIUM], 1700 + ALUMINIUM.density * stub.sum())
+    best = topopt.optimize(problem, Settings(bound_solves=0))
+    design = replace(lighter.design, material=np.where(stub, 0, lighter.design.material))
+    stubby = replace(lighter, problem=problem, design=design, history=best.history)
+    assert stubby.compliance > 1.04 * best.compliance
+
+    mended = without_stubs(Evaluator.of(problem), Settings(), stubby)
+    assert mended.design.solid[stub].mean() < 0.2
+    assert mended.compliance < 1.01 * best.compliance
 
 
 def test_cells_that_touch_at_a_corner_are_two_pieces_with_a_hinge():
