@@ -38,18 +38,18 @@ def scaling() -> Iterator[str]:
 
 
 def million() -> Iterator[str]:
-    """Each time is the better of two, taken in turns, since a shared machine's speed drifts."""
+    """Each time is the best of three, taken in turns, since a shared machine's speed drifts."""
     optimize(beam([48, 24, 24], radius=2, iterations=40))  # compile its kernels
     for iterations in (None, 40):
         problem = beam([160, 80, 80], radius=2, iterations=iterations)
         runs = []
-        for cores in (2, 1, 2, 1):
+        for cores in (2, 1) * 3:
             shutil.rmtree("out")
             runs.append(optimize(problem, cores=slice(cores)))
         both, one = (min(usage.seconds for usage in runs[k::2]) for k in (0, 1))
         yield (
             f"{summary()['iterations']} iterations: two cores are {one / both:.2f} × as fast as "
-            f"one; on two, one, two and one: {'; '.join(map(str, runs))}"
+            f"one; on two and on one in turn: {'; '.join(map(str, runs))}"
         )
     with ThreadPoolExecutor() as pool:  # they share nothing but the machine
         apart = pool.map(lambda k: optimize(problem, out=f"{k}", cores=slice(k, k + 1)), (0, 1))

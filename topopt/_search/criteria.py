@@ -49,7 +49,8 @@ class Subproblem:
             _EPSILON * (gain + 1e-300) / (volume * count),
             (gain + 1e-300) / (cost or 1.0),
         )
-        new, crowding = np.empty_like(self.values), crowding.copy()
+        new = np.empty_like(self.values)
+        crowding = crowding.copy() if self.count > 1 else crowding  # one material is never crowded
         arrays = (self.values, self.lower, self.upper, self.gain, self.cost, self.volumes)
 
         def excess(log_price: float) -> tuple[float, float]:

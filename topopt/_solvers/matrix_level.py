@@ -55,7 +55,7 @@ class MatrixLevel:
         return self._x
 
     def _transfer(self, rows: tuple, x: np.ndarray, out: np.ndarray) -> None:
-        cost = 2 * len(x) * len(rows[1]) / out.shape[1]
+        cost = 4 * len(x) * len(rows[1]) / out.shape[1]
         spread(_add_transferred, out.shape[1], cost, *rows, x, out, self._matrix.unknowns)
 
     def _relax(self, right: np.ndarray, forward: bool) -> None:
