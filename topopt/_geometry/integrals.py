@@ -110,9 +110,8 @@ def shapes_of(points: np.ndarray, cells: np.ndarray) -> Shapes:
         for _, nodes in _batches(examples):
             jacobians = _tangents(points[nodes], rule.slopes)
             volume, span = _determinants(jacobians), slice(done, done + len(nodes))
-            jacobians[volume == 0] = np.eye(dim)
             q, k, done = len(rule.weights), nodes.shape[1], span.stop
-            gradients[span, :q, :k] = rule.slopes @ np.linalg.inv(jacobians)
+            gradients[span, :q, :k] = rule.slopes @ _inverses(jacobians, volume)
             weights[span, :q] = volume * rule.weights
     return Shapes(index, gradients, weights)
 
@@ -149,6 +148,18 @@ def _batches(entities: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
 def _tangents(corners: np.ndarray, slopes: np.ndarray) -> np.ndarray:
     """∂x/∂ξ at the Gauss points: (e, q, d, dim)."""
     return np.tensordot(corners - corners[:, :1], slopes, (1, 1)).swapaxes(1, 2)
+
+
+def _inverses(m: np.ndarray, determinants: np.ndarray) -> np.ndarray:
+    """By cofactors, which is far quicker than LAPACK. A singular matrix gets any finite one."""
+    out = np.empty(m.shape)
+    for i, j in np.ndindex(m.shape[-2:]):
+        if m.shape[-1] == 2:
+            out[..., j, i] = (-1) ** (i + j) * m[..., 1 - i, 1 - j]
+        else:
+            out[..., j, i] = m[..., i - 2, j - 2] * m[..., i - 1, j - 1]
+            out[..., j, i] -= m[..., i - 2, j - 1] * m[..., i - 1, j - 2]
+    return out / np.where(determinants == 0, 1, determinants)[..., None, None]
 
 
 def _determinants(m: np.ndarray) -> np.ndarray:

@@ -13,6 +13,7 @@ from .._machine.threads import in_parts, spread, thread_count
 from .._materials.cells import CellTensors, places_in
 from .matrix import BlockMatrix
 from .modes import components
+from .slivers import slivers_of
 from .strains import cell_energies
 
 _FEW_SHAPES = 10_000  # which stay in the cache
@@ -39,7 +40,7 @@ class AssembledSystem:
         if weights.shape[1] == 1 and len(weights) > _FEW_SHAPES:  # slower to fetch than to use
             gradients, weights = gradients[index], weights[index]
             index = np.arange(len(index), dtype=index.dtype)
-        self.cells = cells
+        self.cells, self.slivers = cells, slivers_of(mesh)[numbers]
         self._geometry = (numbers, cells, index, gradients, weights)
 
         self.from_corners = None  # the interpolation, and the corners' points

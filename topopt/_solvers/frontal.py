@@ -1,23 +1,24 @@
-"""A multifrontal Cholesky factor, for hundreds of right-hand sides at a time.
+"""A multifrontal Cholesky factor, for several right-hand sides at a time, or hundreds.
 
 The cells are halved again and again (nested dissection), and each set eliminates the nodes that no
 other has, in a dense front. The factor is kept in single precision as products, so substitution is
 all matrix multiplication. CHOLMOD, as cvxopt offers it, takes one right-hand side at a time.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import lapack
 
 from .._errors import SolveError
-from .._machine.jit import kernel
-from .._machine.threads import in_parts
+from .._machine.jit import kernel, summing_kernel
+from .._machine.threads import in_parts, spread
 from .matrix import BlockMatrix
 
-_LEAF = {2: 90, 3: 40}  # cells
+_LEAF = {2: 190, 3: 60}  # nodes
 _SEARCHED = 500  # cells, above which several cuts are compared
-_SHIFT = 1e-12  # on the diagonal, relatively
+_SHIFTS = (1e-12, 1e-9, 1e-6)  # on the diagonal, relatively: islands make the matrix singular
 
 
 @dataclass(eq=False)
@@ -36,13 +37,14 @@ class Dissection:
         self.fronts: list[_Front] = []
         self._cells, self._centres = cells, points[cells].mean(axis=1)
         self._counts, self._marks = np.bincount(cells.ravel()), np.zeros(len(points), int)
+        self._leaf = max(_LEAF[points.shape[1]] * len(cells) / len(points), 1)
         self._divide(np.arange(len(cells)))
         sizes = unknowns * np.array([(len(one.own), len(one.border)) for one in self.fronts], float)
         self.entries, self.widest = sizes[:, 0] @ sizes.sum(axis=1), sizes.sum(axis=1).max()
 
     def _divide(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Returns the border of these cells, and how many of them each of its nodes has."""
-        if leaf := len(rows) <= _LEAF[self._centres.shape[1]]:
+        if leaf := len(rows) <= self._leaf:
             nodes, counts = np.unique(self._cells[rows], return_counts=True)
         else:
             nodes, counts = map(
@@ -60,7 +62,7 @@ class Dissection:
         ways = np.linalg.eigh(arms.T @ arms)[1].T[::-1]
         if len(rows) < _SEARCHED:
             return np.array_split(rows[np.argsort(arms @ ways[0], kind="stable")], 2)
-        orders = [rows[np.argsort(arms @ way, kind="stable")] for way in ways]
+        orders = [rows[np.argsort(_ranks(arms @ way), kind="stable")] for way in ways]
         cuts = [_best_cut(self._cells, order, self._marks) for order in orders]
         best = int(np.argmin([cost for cost, _ in cuts]))
         return np.split(orders[best], [cuts[best][1]])
@@ -73,7 +75,18 @@ class Frontal:
 
     def __init__(self, matrix: BlockMatrix, dissection: Dissection) -> None:
         self._matrix, self._fronts = matrix, dissection.fronts
-        self._factors: list[tuple] = []
+        count, nodes = len(matrix.unknowns), [np.append(f.own, f.border) for f in self._fronts]
+        self._dofs = _unknowns(np.concatenate(nodes), count)
+        self._sizes = count * np.array([(len(f.own), len(f.border)) for f in self._fronts])
+        # For each front, L⁻¹ of its own block; then L⁻¹ times its coupling to the border.
+        self._entries = np.empty(int(dissection.entries), np.float32)
+        self._factors, dof, entry = {}, 0, 0
+        for front, (own, border) in zip(self._fronts, self._sizes.tolist(), strict=True):
+            dofs, entries = self._dofs[dof:][: own + border], self._entries[entry:]
+            inverse = entries[: own * own].reshape(own, own)
+            beside = entries[own * own :][: own * border].reshape(own, border)
+            self._factors[front] = dofs[:own], dofs[own:], inverse, beside
+            dof, entry = dof + own + border, entry + own * (own + border)
 
     def build(self) -> None:
         """The two halves of the mesh are eliminated side by side."""
@@ -83,16 +96,17 @@ class Frontal:
         )
         depths = np.cumsum([1 - front.children for front in fronts[:-1]])
         middle = 1 + int(np.flatnonzero(depths == 1).max(initial=-1))
-        halves, self._factors = (fronts[:middle], fronts[middle:-1]), []
-        found = in_parts(lambda half, _: self._eliminated(halves[half], []), 2, 2)
-        root = self._eliminated(fronts[-1:], [*found[0][1], *found[1][1]])
-        self._factors = [*found[0][0], *found[1][0], *root[0]]
+        halves = fronts[:middle], fronts[middle:-1]
+        for shift in _SHIFTS:
+            with suppress(np.linalg.LinAlgError):
+                found = in_parts(lambda k, _, by: self._eliminated(halves[k], [], by), 2, 2, shift)
+                self._eliminated(fronts[-1:], [*found[0], *found[1]], shift)
+                return
+        raise SolveError("the stiffness matrix is not positive definite")
 
-    def _eliminated(
-        self, fronts: list[_Front], waiting: list[tuple]
-    ) -> tuple[list[tuple], list[tuple]]:
-        """Their factors; and the updates, each with its border, that are then `waiting`."""
-        matrix, count, factors = self._matrix, len(self._matrix.unknowns), []
+    def _eliminated(self, fronts: list[_Front], waiting: list[tuple], shift: float) -> list[tuple]:
+        """Fills their factors. Returns the updates, each with its border, that then wait."""
+        matrix, count = self._matrix, len(self._matrix.unknowns)
         arrays, places = (
             (matrix.starts, matrix.columns, matrix.blocks, self._scales),
             np.full(matrix.nodes, -1),
@@ -100,7 +114,7 @@ class Frontal:
         for front in fronts:
             nodes, size = np.append(front.own, front.border), count * len(front.own)
             places[nodes], top = np.arange(len(nodes)), np.zeros((size, count * len(nodes)))
-            _gather(front.own, places, arrays, top)
+            _gather(front.own, places, arrays, shift, top)
             children = [
                 (_unknowns(places[border], count), update)
                 for border, update in waiting[len(waiting) - front.children :]
@@ -108,10 +122,7 @@ class Frontal:
             del waiting[len(waiting) - front.children :]
             for rows, update in children:
                 _extend(rows, update, top, 0, -1.0)
-            try:
-                lower = np.linalg.cholesky(top[:, :size].T)
-            except np.linalg.LinAlgError:
-                raise SolveError("the stiffness matrix is not positive definite") from None
+            lower = np.linalg.cholesky(top[:, :size].T)
             inverse = lapack.dtrtri(lower.T, overwrite_c=1)[0].T if size else lower
             beside = inverse @ top[:, size:]
             update = beside.T @ beside
@@ -119,36 +130,77 @@ class Frontal:
                 _extend(rows, earlier, update, size, 1.0)
             places[nodes] = -1
             waiting.append((front.border, update))
-            if size:
-                both = _unknowns(front.own, count), _unknowns(front.border, count)
-                factors.append((*both, inverse.astype(np.float32), beside.astype(np.float32).T))
-        return factors, waiting
+            self._factors[front][2][:], self._factors[front][3][:] = inverse, beside
+        return waiting
 
     def refresh(self) -> None:
         """An old factor serves as it is."""
 
     def apply(self, residual: np.ndarray) -> np.ndarray:
-        sizes = np.abs(residual).max(axis=(1, 2)) + 1e-300
-        columns = residual.reshape(len(residual), -1).T / sizes
-        found = self.solved(np.ascontiguousarray(columns, np.float32))
-        return np.ascontiguousarray((found * sizes).T).reshape(residual.shape)
+        scaled = (residual * self._scales).reshape(len(residual), -1)
+        sizes = np.abs(scaled).max(axis=1, keepdims=True) + 1e-300
+        x = (scaled / sizes).astype(np.float32)
+        spread(_substitute, len(x), len(self._entries), self._sizes, self._dofs, self._entries, x)
+        return (x * sizes).reshape(residual.shape) * self._scales
 
     def solved(self, x: np.ndarray) -> np.ndarray:
         """In place, for columns (n · unknowns, any) of forces near 1, in single precision."""
         typical = self._scales.max()
         x *= np.float32(self._scales / typical).reshape(-1, 1)
-        for own, border, inverse, below in self._factors:
+        for own, border, inverse, beside in self._factors.values():
             if (right := x[own]).any():  # a local force reaches few fronts
                 x[own] = right = inverse @ right
-                x[border] -= below @ right
-        for own, border, inverse, below in reversed(self._factors):
-            x[own] = inverse.T @ (x[own] - below.T @ x[border])
+                x[border] -= beside.T @ right
+        for own, border, inverse, beside in reversed(self._factors.values()):
+            x[own] = inverse.T @ (x[own] - beside @ x[border])
         x *= np.float32(self._scales * typical).reshape(-1, 1)
         return x
 
 
+def _ranks(x: np.ndarray) -> np.ndarray:
+    """In sixteen bits, which NumPy sorts in linear time."""
+    return (x * (2**15 - 1) / (np.abs(x).max() or 1)).astype(np.int16)
+
+
 def _unknowns(nodes: np.ndarray, count: int) -> np.ndarray:
     return (count * nodes[:, None] + np.arange(count)).ravel()
+
+
+@summing_kernel
+def _substitute(
+    first: int, last: int, sizes: np.ndarray, dofs: np.ndarray, entries: np.ndarray, x: np.ndarray
+) -> None:
+    """Forward and backward, in place, for a few cases: too few for BLAS to pay."""
+    dof, entry, widest = 0, 0, sizes.sum(axis=1).max()
+    values, found = np.empty(widest, np.float32), np.empty(widest, np.float32)
+    for turn in range(2 * len(sizes)):
+        forward = turn < len(sizes)
+        own, border = sizes[turn if forward else 2 * len(sizes) - 1 - turn]
+        if not forward:
+            dof, entry = dof - own - border, entry - own * (own + border)
+        for case in range(first, last):
+            for k in range(own + border):
+                values[k] = x[case, dofs[dof + k]]
+                found[k] = 0
+            for k in range(own):
+                inverse, y = entries[entry + k * own :], np.float32(0)
+                beside, outer = entries[entry + own * own + k * border :], values[own:]
+                if forward:
+                    for j in range(np.uint64(k + 1)):
+                        y += inverse[j] * values[j]
+                    for j in range(np.uint64(border)):
+                        outer[j] -= y * beside[j]
+                    found[k] = y
+                else:
+                    for j in range(np.uint64(border)):
+                        y += beside[j] * outer[j]
+                    y = values[k] - y
+                    for j in range(np.uint64(k + 1)):
+                        found[j] += y * inverse[j]
+            for k in range(own + border * forward):
+                x[case, dofs[dof + k]] = found[k] if k < own else values[k]
+        if forward:
+            dof, entry = dof + own + border, entry + own * (own + border)
 
 
 @kernel
@@ -172,7 +224,9 @@ def _best_cut(cells: np.ndarray, order: np.ndarray, marks: np.ndarray) -> tuple[
 
 
 @kernel
-def _gather(own: np.ndarray, places: np.ndarray, matrix: tuple, out: np.ndarray) -> None:
+def _gather(
+    own: np.ndarray, places: np.ndarray, matrix: tuple, shift: float, out: np.ndarray
+) -> None:
     """The rows of a front's own nodes, scaled to a unit diagonal."""
     starts, columns, blocks, scales = matrix
     count = blocks.shape[1]
@@ -184,7 +238,7 @@ def _gather(own: np.ndarray, places: np.ndarray, matrix: tuple, out: np.ndarray)
                     scale = scales[own[a], i] * scales[columns[entry], j]
                     out[count * a + i, count * b + j] = scale * blocks[entry, i, j]
         for i in range(count):
-            out[count * a + i, count * a + i] = 1 + _SHIFT
+            out[count * a + i, count * a + i] = 1 + shift
 
 
 @kernel

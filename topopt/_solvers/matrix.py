@@ -8,6 +8,7 @@ from scipy import sparse
 
 from .._machine.jit import helper, kernel
 from .._machine.threads import spread
+from .row_sums import group_of, row_sums
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,33 +59,8 @@ class BlockMatrix:
 
     def multiply(self, x: np.ndarray, out: np.ndarray) -> None:
         arrays = (self.starts, self.columns, self.blocks, self.on_diagonal)
-        spread(_product, self.nodes, self.row_cost * len(x), *arrays, x, out, self.unknowns)
-
-
-@helper
-def row_sums(
-    first: int,
-    last: int,
-    forward: bool,
-    columns: np.ndarray,
-    blocks: np.ndarray,
-    x: np.ndarray,
-    case: int,
-    unknowns: tuple,
-) -> tuple[float, float, float]:
-    """Σ block · x over a run of blocks. Sums beyond the number of unknowns mean nothing."""
-    count = len(unknowns)
-    s0 = s1 = s2 = 0.0
-    for step in range(last - first):  # in the direction of the rows, which the prefetcher follows
-        entry = np.uint64(first + step if forward else last - 1 - step)  # unsigned: it cannot wrap
-        node, t0, t1, t2 = np.uint32(columns[entry]), 0.0, 0.0, 0.0
-        for j in range(count):  # apart from the long sums, which would wait for each term
-            value = x[np.uint64(case), node, j]
-            t0 += blocks[entry, 0, j] * value
-            t1 += blocks[entry, min(1, count - 1), j] * value
-            t2 += blocks[entry, count - 1, j] * value
-        s0, s1, s2 = s0 + t0, s1 + t1, s2 + t2
-    return s0, s1, s2
+        sizes = group_of(len(x)), self.unknowns
+        spread(_product, self.nodes, self.row_cost * len(x), *arrays, x, out, *sizes)
 
 
 @helper
@@ -106,12 +82,17 @@ def _product(
     on_diagonal: np.ndarray,
     x: np.ndarray,
     out: np.ndarray,
+    group: tuple,
     unknowns: tuple,
 ) -> None:
-    """Each row serves every case while it is in the cache."""
     for row in range(first, last):
-        end = starts[row] if is_empty(blocks, on_diagonal[row], unknowns) else starts[row + 1]
-        for case in range(len(x)):
-            sums = row_sums(starts[row], end, True, columns, blocks, x, case, unknowns)
-            for i in range(len(unknowns)):
-                out[case, row, i] = sums[i]
+        length = (
+            0 if is_empty(blocks, on_diagonal[row], unknowns) else starts[row + 1] - starts[row]
+        )
+        for case in range(0, len(x), len(group)):
+            sums = row_sums(
+                (np.intp(starts[row]), length, 1), columns, blocks, x, case, group, unknowns
+            )
+            for k in range(len(group)):
+                for i in range(len(unknowns)):
+                    out[case + k, row, i] = sums[k][i]

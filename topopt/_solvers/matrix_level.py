@@ -5,16 +5,23 @@ from scipy import sparse
 
 from .._machine.jit import helper, kernel
 from .._machine.threads import spread
-from .matrix import BlockMatrix, is_empty, row_sums
+from .matrix import BlockMatrix, is_empty
+from .row_sums import group_of, row_sums
+from .slivers import LocalSolve
 from .vectors import combine
 
 
 class MatrixLevel:
     def __init__(
-        self, matrix: BlockMatrix, up: sparse.csr_array, points: np.ndarray, sweeps: int
+        self,
+        matrix: BlockMatrix,
+        up: sparse.csr_array,
+        points: np.ndarray,
+        sweeps: int,
+        local: LocalSolve | None = None,
     ) -> None:
         """`up` interpolates from the coarse nodes, which are at `points`."""
-        self._matrix, self._sweeps, self.points = matrix, sweeps, points
+        self._matrix, self._sweeps, self._local, self.points = matrix, sweeps, local, points
         down = up.T.tocsr()
         self._up, self._down = (
             (m.indptr.astype(np.int32), m.indices.astype(np.int32), m.data) for m in (up, down)
@@ -37,10 +44,14 @@ class MatrixLevel:
 
     def refresh(self) -> None:
         self._free = self._matrix.diagonal() > 0
+        if self._local:
+            self._local.build()
 
     def descend(self, right: np.ndarray) -> np.ndarray:
         self._x, residual = np.zeros_like(right), np.empty_like(right)
         self._relax(right, forward=True)
+        if self._local:
+            self._local.correct(right, self._x)
         self._matrix.multiply(self._x, residual)
         combine((residual, -np.ones(len(right)), right, np.ones(len(right))))
         residual *= self._free
@@ -51,6 +62,8 @@ class MatrixLevel:
     def ascend(self, right: np.ndarray, correction: np.ndarray) -> np.ndarray:
         self._transfer(self._up, correction, self._x)
         self._x *= self._free
+        if self._local:
+            self._local.correct(right, self._x)
         self._relax(right, forward=False)
         return self._x
 
@@ -63,9 +76,10 @@ class MatrixLevel:
         matrix, slabs = self._matrix, self._slabs
         arrays = (matrix.starts, matrix.columns, matrix.blocks, matrix.on_diagonal)
         cost = 2 * matrix.row_cost * len(right) * matrix.nodes / len(slabs)
+        sizes = group_of(len(right)), matrix.unknowns
         for parity in (0, 1)[:: 1 if forward else -1] * self._sweeps:
             own = np.ascontiguousarray(slabs[parity::2])
-            spread(_sweep, len(own), cost, own, *arrays, right, self._x, forward, matrix.unknowns)
+            spread(_sweep, len(own), cost, own, *arrays, right, self._x, forward, *sizes)
 
 
 def interpolation(
@@ -116,6 +130,7 @@ def _sweep(
     right: np.ndarray,
     x: np.ndarray,
     forward: bool,
+    group: tuple,
     unknowns: tuple,
 ) -> None:
     count = len(unknowns)
@@ -123,19 +138,24 @@ def _sweep(
         low, high = slabs[slab, 0], slabs[slab, 1]
         for step in range(high - low):
             row = low + step if forward else high - 1 - step
-            own = on_diagonal[row]
-            for case in range(0 if is_empty(blocks, own, unknowns) else len(x)):
-                s0, s1, s2 = row_sums(
-                    starts[row], starts[row + 1], forward, columns, blocks, x, case, unknowns
-                )
-                for turn in range(count):
-                    i = turn if forward else count - 1 - turn
-                    if blocks[own, i, i] > 0:
-                        change = (right[case, row, i] - (s0, s1, s2)[i]) / blocks[own, i, i]
-                        x[case, row, i] += change
-                        s0 += blocks[own, 0, i] * change
-                        s1 += blocks[own, min(1, count - 1), i] * change
-                        s2 += blocks[own, count - 1, i] * change
+            own, length = on_diagonal[row], np.intp(starts[row + 1] - starts[row])
+            # In the direction of the rows, which the prefetcher follows.
+            span = (
+                (np.intp(starts[row]), length, 1) if forward else (starts[row + 1] - 1, length, -1)
+            )
+            for case in range(0, 0 if is_empty(blocks, own, unknowns) else len(x), len(group)):
+                sums = row_sums(span, columns, blocks, x, case, group, unknowns)
+                for k in range(len(group)):
+                    s0, s1, s2 = sums[k]
+                    for turn in range(count):
+                        i = turn if forward else count - 1 - turn
+                        if blocks[own, i, i] > 0:
+                            residual = right[case + k, row, i] - (s0, s1, s2)[i]
+                            change = residual * (1 / blocks[own, i, i])
+                            x[case + k, row, i] += change
+                            s0 += blocks[own, 0, i] * change
+                            s1 += blocks[own, min(1, count - 1), i] * change
+                            s2 += blocks[own, count - 1, i] * change
 
 
 @kernel

@@ -12,12 +12,14 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .._errors import SolveError
+from .._geometry.topology import corners_of
 from .assembly import AssembledSystem
-from .cholesky import Cholesky
+from .frontal import Dissection, Frontal
 from .grid import GridSystem
 from .grid_level import GridLevel
 from .matrix import BlockMatrix
 from .matrix_level import MatrixLevel, interpolation
+from .slivers import LocalSolve
 
 COARSENING = 3  # cells of the mesh along an edge of the first lattice
 _BAND_WORK = 1200  # multiplications in the band's factor, for each unknown of the mesh
@@ -48,22 +50,24 @@ class Multigrid:
 
     def __init__(self, system: GridSystem | AssembledSystem) -> None:
         self._levels: list[Level] = []
-        self._last: _Band | Cholesky
+        self._last: _Band | Frontal
         self.build_cost = 2
         if isinstance(system, GridSystem):
             self._levels.append(first := GridLevel(system, COARSENING))
             size, lines = system.free.size, first.lines
         else:
-            matrix, points = system.matrix, system.points
+            matrix, points, cells = system.matrix, system.points, system.cells
             size = matrix.nodes * len(matrix.unknowns)
             if system.from_corners:
-                self._levels.append(linear := MatrixLevel(matrix, *system.from_corners, sweeps=1))
-                matrix, points = linear.coarse, linear.points
+                local = _local_solve(matrix, points, cells[system.slivers])
+                self._levels.append(linear := MatrixLevel(matrix, *system.from_corners, 1, local))
+                matrix, points, cells = linear.coarse, linear.points, _corner_cells(system)
                 if len(points) <= _MOST_FACTORED[points.shape[1]]:
-                    self._last, self.build_cost = Cholesky(matrix, points), 12
+                    dissection = Dissection(cells, points, len(matrix.unknowns))
+                    self._last, self.build_cost = Frontal(matrix, dissection), 12
                     return
-            lines = _lines_over(points)
-            self._levels.append(MatrixLevel(matrix, *interpolation(points, lines), sweeps=1))
+            lines, local = _lines_over(points), _local_solve(matrix, points, cells[system.slivers])
+            self._levels.append(MatrixLevel(matrix, *interpolation(points, lines), 1, local))
         level, depth = self._levels[-1], 0
         while _Band.work(level.coarse) > _BAND_WORK * size and max(map(len, lines)) > 2:
             lines, depth = _coarser(lines), depth + 1
@@ -127,6 +131,17 @@ class _Band:
         return lapack.dpbtrs(self._factor, columns, lower=1, overwrite_b=1)[0].T.reshape(
             right.shape
         )
+
+
+def _local_solve(matrix: BlockMatrix, points: np.ndarray, cells: np.ndarray) -> LocalSolve | None:
+    return LocalSolve(matrix, points, np.unique(cells[cells >= 0])) if len(cells) else None
+
+
+def _corner_cells(system: AssembledSystem) -> np.ndarray:
+    """Its cells at first order, by the corners' own numbers. A first corner serves as padding."""
+    cells = corners_of(system.cells, system.points.shape[1])
+    cells = np.where(cells < 0, cells[:, :1], cells)
+    return (np.cumsum(np.bincount(cells.ravel()) > 0, dtype=np.int32) - 1)[cells]
 
 
 def _lines_over(points: np.ndarray) -> list[np.ndarray]:
