@@ -97,7 +97,7 @@ class Complex:
         near = self.corners(self.dim, kept & self.touching(self.nodes(doubtful)))
         for dim in range(1, self.dim):
             rows = np.flatnonzero(doubtful & (self.dims == dim))
-            kept[rows] = np.isin(keys_of(self.simplices[rows]), keys_of(faces_of(near, dim)))
+            kept[rows] = among(self.simplices[rows], faces_of(near, dim))
         number = np.append(used.cumsum() - 1, -1).astype(np.int32)
         left = Complex(
             self.points[used], number[self.simplices[kept]], self.tags[kept], self.labels
@@ -154,6 +154,12 @@ def keys_of(entities: np.ndarray) -> np.ndarray:
     return identities(entities[:, : max((entities.max(axis=0, initial=-1) >= 0).sum(), 1)])
 
 
+def among(entities: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Whether each row has the corners of one of the `others`. `np.isin` is far slower."""
+    keys, known = keys_of(entities), np.sort(keys_of(others))
+    return np.searchsorted(known, keys, side="right") > np.searchsorted(known, keys)
+
+
 def padded(entities: np.ndarray) -> np.ndarray:
     rows = np.full((len(entities), 4), -1, np.int32)
     rows[:, : entities.shape[1]] = entities
@@ -166,14 +172,10 @@ def shared_faces(simplices: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndar
     width = simplices.shape[1]
     faces = faces_of(simplices, width - 2)
     keys = keys_of(faces)
-    order = np.argsort(keys, kind="stable")
+    order = np.argsort(keys)
     starts = np.flatnonzero(np.append(len(keys) > 0, np.diff(keys[order]) != 0))
-    counts = np.diff(starts, append=len(keys))
-    return (
-        faces[order[starts]],
-        counts,
-        order[np.column_stack([starts, starts + counts - 1])] // width,
-    )
+    first, last = (extreme.reduceat(order, starts) for extreme in (np.minimum, np.maximum))
+    return faces[first], np.diff(starts, append=len(keys)), np.column_stack([first, last]) // width
 
 
 def measures(points: np.ndarray, simplices: np.ndarray) -> np.ndarray:

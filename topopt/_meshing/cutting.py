@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._geometry.normals import normals_of, unit
-from .complex import Complex, Label, keys_of, shared_faces
+from .complex import Complex, Label, among, shared_faces
 
 Function = Callable[[np.ndarray], np.ndarray]
 CREASE = np.radians(30)  # a sharper bend is a corner, or an edge of the shape
@@ -77,7 +77,7 @@ def outward_facets(mesh: Complex, chosen: np.ndarray) -> tuple[np.ndarray, np.nd
     """The marked facets around the `chosen` cells, and their normals, as long as they are large."""
     cells = mesh.corners(mesh.dim, chosen & mesh.touching(mesh.nodes(mesh.dims == mesh.dim - 1)))
     facets, counts, owners = shared_faces(cells)
-    outer = (counts == 1) & np.isin(keys_of(facets), keys_of(mesh.corners(mesh.dim - 1)))
+    outer = (counts == 1) & among(facets, mesh.corners(mesh.dim - 1))
     facets, inner = facets[outer], mesh.points[cells[owners[outer, 0]]].mean(axis=1)
     normals = normals_of(mesh.points, facets)
     away = np.einsum("fi,fi->f", normals, mesh.points[facets[:, 0]] - inner)

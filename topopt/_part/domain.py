@@ -9,7 +9,7 @@ import numpy as np
 from .._geometry.mesh import Group, Mesh, around, lattice_of
 from .._geometry.normals import unit
 from .._materials.mirrors import flip, twins_of
-from .._meshing.complex import Label, keys_of, shared_faces
+from .._meshing.complex import Label, among, shared_faces
 from .._meshing.cutting import outward_facets, scattered
 from .._problem.anchors import needed_nodes
 from .._problem.heat import Heat, Temperature
@@ -119,7 +119,7 @@ class Domain:
         shape = self.shape
         facets, normals = outward_facets(shape, self.designed)
         filled = shape.is_cell & shape.each(lambda one: one.material > VOID)
-        backed = np.isin(keys_of(facets), keys_of(outward_facets(shape, filled)[0]))
+        backed = among(facets, outward_facets(shape, filled)[0])
         points, owners = scattered(shape.points, facets, _SAMPLING * self.size, inner=True)
         return Walls(KDTree(points, balanced_tree=False), unit(normals)[owners], backed[owners])
 

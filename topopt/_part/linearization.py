@@ -133,8 +133,9 @@ def _by_adjoints(
     equilibrium = physics.flow if case == THERMAL else physics.equilibrium
     assert equilibrium
     # Single precision is twice as quick, once every factor is near 1.
-    sizes, size = abs(loads).max(axis=1).toarray().ravel() + 1e-300, abs(through).max() or 1.0
-    loads, through = sparse.diags_array(1 / sizes) @ loads, (through / size).astype(np.float32)
+    sizes, size = abs(loads).sum(axis=1) + 1e-300, np.abs(through.data).max(initial=1e-300)
+    narrow = (through.data / size).astype(np.float32), through.indices, through.indptr
+    loads, through = sparse.diags_array(1 / sizes) @ loads, sparse.csr_array(narrow, through.shape)
     to_controls = controls.T.tocsr().astype(np.float32)
 
     def batch(first: int, last: int) -> np.ndarray:

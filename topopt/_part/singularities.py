@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from .._meshing.complex import Complex, keys_of, measures, shared_faces
+from .._meshing.complex import Complex, among, measures, shared_faces
 from .._meshing.cutting import CREASE, outward_facets
 from .._problem.loads import Load
 from .._problem.problem import VOID
@@ -90,6 +90,6 @@ def load_margins(domain: Domain, mesh: Complex, points: np.ndarray) -> np.ndarra
     ridges, bends, _ = bends_of(mesh.points, facets, normals)
     loads = set(domain.statement.numbers("load"))
     loaded = mesh.corners(mesh.dim - 1, mesh.each(lambda label: bool(label.places & loads)))
-    sides = np.isin(keys_of(facets), keys_of(loaded))[shared_faces(facets)[2]]
+    sides = among(facets, loaded)[shared_faces(facets)[2]]
     ends = mesh.points[ridges[(sides[:, 0] != sides[:, 1]) & (bends < CREASE)].ravel()]
     return _LOAD_MARGIN * (KDTree(ends).query(points, distance_upper_bound=domain.size)[0] < np.inf)

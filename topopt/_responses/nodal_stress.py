@@ -94,7 +94,7 @@ class NodalStress:
                 turn[m][:, own] = -np.einsum("cei,aij,cej->ae", pulled, generators, stress)
         if self._before is not None:
             cells, by_stress = self._before_transposed(cells, by_stress)
-        by_gauss = np.einsum("kq,ekcv->ceqv", _extrapolation(mesh.dim), by_stress)
+        by_gauss = _extrapolation(mesh.dim).T @ by_stress.transpose(2, 0, 1, 3)
         return FullGradient(fraction=fraction, turn=turn) + _from_gauss_stress(
             mesh, contents, self._u, cells, by_gauss
         )
@@ -167,15 +167,17 @@ def _from_gauss_stress(
 ) -> FullGradient:
     """From derivatives (cases, cells, q, v) by σ = C ε at some cells' Gauss points."""
     shapes, tensors = shapes_in(mesh), contents.tensors
-    gradients, slopes = shapes.gradients[shapes.index[cells]], _displacement_slopes(mesh, u, cells)
-    products = np.einsum("ceqi,ceqj->eij", by_stress, _strains(slopes))
+    by_stress = by_stress[cases := np.flatnonzero(by_stress.any(axis=(1, 2, 3)))]
+    gradients = shapes.gradients[shapes.index[cells]]
+    slopes = _displacement_slopes(mesh, u[cases], cells)
+    products = (by_stress.swapaxes(2, 3) @ _strains(slopes)).sum(axis=0)
     entries = packed((products + products.swapaxes(1, 2)) * (1 - np.eye(products.shape[1]) / 2))
     energies = np.zeros_like(tensors.coefficients)
     energies[cells] = entries @ tensors.basis.T if len(tensors.basis) else entries
     by_strain = (by_stress @ tensors.matrices(cells))[..., COMPONENT[mesh.dim]]
     load, points = np.zeros_like(u), np.zeros_like(mesh.points)
-    for total, own in zip(load, by_strain, strict=True):
-        np.add.at(total, mesh.cells[cells], (gradients @ own).sum(axis=1))
+    for case, own in zip(cases, by_strain, strict=True):
+        np.add.at(load[case], mesh.cells[cells], (gradients @ own).sum(axis=1))
     np.add.at(
         points, mesh.cells[cells], -(gradients @ (by_strain @ slopes).sum(axis=0)).sum(axis=1)
     )
@@ -186,9 +188,9 @@ def _displacement_slopes(mesh: Mesh, u: np.ndarray, cells: np.ndarray) -> np.nda
     """(cases, e, q, i, j), ∂u_i/∂x_j."""
     shapes = shapes_in(mesh)
     gradients = shapes.gradients[shapes.index[cells]].swapaxes(2, 3)
-    nodal = u.transpose(1, 0, 2).reshape(len(mesh.points), -1)[mesh.cells[cells]]
-    found = gradients.reshape(len(cells), -1, nodal.shape[1]) @ nodal
-    return found.reshape(*gradients.shape[:3], len(u), -1).transpose(3, 0, 1, 4, 2)
+    count, gauss, dim, nodes = gradients.shape
+    found = gradients.reshape(count, gauss * dim, nodes) @ u.take(mesh.cells[cells], axis=1)
+    return found.reshape(len(u), count, gauss, dim, dim).swapaxes(3, 4)
 
 
 def _strains(slopes: np.ndarray) -> np.ndarray:

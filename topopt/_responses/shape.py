@@ -70,9 +70,9 @@ class ShapeDerivatives:
         """(variables, degrees of freedom): times an adjoint, what the solution's change adds."""
         thermal = case == THERMAL
         u = (self._body.temperature if thermal else self._body.displacement[case]).ravel()
-        parts = [self._by_nodes(u, None, thermal)]
-        parts += [self._by_cells(u, slopes) for slopes in self._tensor_slopes(thermal)]
-        residual = -sparse.vstack(parts, "csr")
+        residual = self._by_nodes(-u, None, thermal)
+        if parts := [self._by_cells(-u, slopes) for slopes in self._tensor_slopes(thermal)]:
+            residual = sparse.vstack([residual, *parts], "csr")
         return (
             residual + self._loads(case)
             if thermal or self._problem.gravity[case].any()
@@ -286,14 +286,13 @@ def _differentiate(
     )
     count, d, k = len(unknowns), len(axes), cells.shape[1]
     slope, moved, stress, change = square(axes), square(axes), square(axes), square(axes)
-    local = np.empty((k, k, count))
+    local, mine = np.empty((k, k, count)), np.empty(k, np.int64)
     for cell in range(len(cells)):
-        mine = False
+        moving = 0
         for b in range(k):
-            mine |= (
-                low <= cells[cell, b] < high and starts[cells[cell, b]] < starts[cells[cell, b] + 1]
-            )
-        if not mine:
+            node, mine[moving] = cells[cell, b], b
+            moving += low <= node < high and starts[node] < starts[node + 1]
+        if not moving:
             continue
         local[:] = 0.0
         for q in range(weights.shape[1]):
@@ -304,7 +303,7 @@ def _differentiate(
                     for a in range(k):
                         slope[i, j] += u[cells[cell, a], i] * g[a, j]
             _respond(tensors[cell], component, slope, stress, count, d)
-            for b in range(k):
+            for b in mine[:moving]:
                 v, swelling = velocity[cells[cell, b]], 0.0
                 for j in range(d):
                     swelling += g[b, j] * v[j]
@@ -326,12 +325,13 @@ def _differentiate(
                                 stress[i, j] * swelling - traction * v[j] - change[i, j]
                             )
                         local[b, a, i] += weight * force
-        for b in range(k):
-            node = cells[cell, b]
-            for entry in range(starts[node], starts[node + 1] if low <= node < high else 0):
-                for a in range(k):
-                    for i in range(count if cells[cell, a] == columns[entry] else 0):
-                        out[entry, i] += local[b, a, i]
+        for b in mine[:moving]:
+            for a in range(k):
+                entry = starts[cells[cell, b]]
+                while columns[entry] != cells[cell, a]:
+                    entry += 1
+                for i in range(count):
+                    out[entry, i] += local[b, a, i]
 
 
 @helper

@@ -1,6 +1,7 @@
 """One linear elastic solve, to full accuracy."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +10,7 @@ from .._errors import InputError, numbers, positive
 from .._geometry.mesh import Mesh
 from .._geometry.restraint import check_restraint
 from .._machine.threads import by_slices, single_threaded_blas
-from .._materials.cells import CellTensors, side_of
+from .._materials.cells import CellTensors, side_of, unpacked
 from .._materials.tensors import positive_definite, symmetric
 from .equilibrium import Equilibrium
 from .strains import mean_strains
@@ -52,7 +53,11 @@ def mean_stresses(mesh: Mesh, tensors: CellTensors, u: np.ndarray) -> np.ndarray
 
     def fill(cells: slice) -> None:
         strains = mean_strains(mesh, u, cells)
-        np.einsum("eij,cej->cei", tensors.matrices(cells), strains, out=stress[:, cells])
+        if not len(tensors.basis):
+            np.einsum("eij,cej->cei", tensors.matrices(cells), strains, out=stress[:, cells])
+            return
+        terms = zip(tensors.coefficients[cells].T, unpacked(tensors.basis), strict=True)
+        stress[:, cells] = reduce(np.add, (own[:, None] * (strains @ c) for own, c in terms))
 
     if len(u):
         by_slices(fill, len(mesh.cells), 300)

@@ -28,12 +28,12 @@ from .grid import GridSystem
 from .iteration import Iteration, System
 from .multigrid import Multigrid
 from .routes import patience_for, prefers_factor
-from .vectors import dots
+from .vectors import combine, dots
 
 Preconditioner = Multigrid | Cholesky | Frontal
 
 # Errors of a solve, in energy relative to the compliance.
-ITERATE_TOLERANCE = 1e-6
+ITERATE_TOLERANCE = 5e-6
 FULL_TOLERANCE = 1e-12
 
 _STEP_LIMIT, _PATIENCE = 3000, 80
@@ -44,7 +44,7 @@ _UNCONVERGED = (
 _TEMPERINGS = 3
 _FEW, _SUBSTITUTED = 32, 6e10  # right-hand sides; and those times a factor's entries
 _FACTOR_SHARE = 0.3  # of the memory, at most
-_REMEMBERED = 4
+_REMEMBERED = 3
 _THRIFTY = 500_000  # cells, above which freed arrays are handed back around each solve
 _NO_STIFFNESS = 1e-6  # of the stiffest cell
 _NO_ENERGY = 1e-4  # of the mean energy density
@@ -272,7 +272,8 @@ class Equilibrium:
         self._tidy(tolerance)
         u = system.outward(x)
         if mixes is not None:  # fewer fields hold the same sum of energies
-            u, x = mixes @ u, np.tensordot(np.linalg.qr(mixes).R, x, 1)
+            u = mixes @ u
+            _mix(np.linalg.qr(mixes).R, x, system.runs)
         energies = system.energies(x, x, kept)
         del x
         stored, volumes = tensors.stored(energies), self.mesh.volumes
@@ -300,6 +301,14 @@ def _independent(forces: np.ndarray) -> tuple[slice | np.ndarray, np.ndarray | N
                 rows = slice(len(own)) if own[-1] < len(own) else own
                 return rows, np.linalg.lstsq(loaded[own].T, loaded.T)[0].T
     return slice(None), None
+
+
+def _mix(triangle: np.ndarray, x: np.ndarray, runs: np.ndarray | None) -> None:
+    """x ← triangle · x in place, for an upper triangle."""
+    one, steps = np.ones(1), []
+    for i, j in zip(*np.triu_indices(len(x)), strict=True):
+        steps.append((x[i, None], one * (i != j), x[j, None], one * triangle[i, j]))
+    combine(*steps, runs=runs)
 
 
 def _persevere(

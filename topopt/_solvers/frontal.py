@@ -171,11 +171,12 @@ def _substitute(
     first: int, last: int, sizes: np.ndarray, dofs: np.ndarray, entries: np.ndarray, x: np.ndarray
 ) -> None:
     """Forward and backward, in place, for a few cases: too few for BLAS to pay."""
-    dof, entry, widest = 0, 0, sizes.sum(axis=1).max()
-    values, found = np.empty(widest, np.float32), np.empty(widest, np.float32)
+    dof = entry = 0
+    values, found = np.empty(x.shape[1], np.float32), np.empty(x.shape[1], np.float32)
     for turn in range(2 * len(sizes)):
         forward = turn < len(sizes)
-        own, border = sizes[turn if forward else 2 * len(sizes) - 1 - turn]
+        front = turn if forward else 2 * len(sizes) - 1 - turn
+        own, border = sizes[front, 0], sizes[front, 1]
         if not forward:
             dof, entry = dof - own - border, entry - own * (own + border)
         for case in range(first, last):

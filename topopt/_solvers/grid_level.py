@@ -29,14 +29,15 @@ class GridLevel:
         self.points = self._lattice.points
         self._inverse = aligned_zeros(system.free.shape, np.float32)
         self._coefficients = np.empty(0, np.float32)
-        self._right, self._x, self._other = aligned_zeros((3, 1, *system.free.shape), np.float32)
+        self._vectors = aligned_zeros((3, 1, *system.free.shape), np.float32)
+        self._right, self._x, self._other = self._vectors
 
     def build(self) -> None:
         self.refresh()
         self._lattice.build(self._unit * self._at_supports)
         self._largest = _MARGIN * self._largest_eigenvalue()
         self._steps = _chebyshev(self._largest)
-        self._x[:] = self._other[:] = 0  # the sweeps leave out what is no longer in the system
+        self._vectors[1:] = 0  # the sweeps leave out what is no longer in the system
 
     def temper(self) -> None:
         self._largest *= 1.5
@@ -59,8 +60,9 @@ class GridLevel:
         self._at_supports = self._invert_diagonal()
 
     def descend(self, right: np.ndarray) -> np.ndarray:
-        if self._right.shape != right.shape:
-            self._right, self._x, self._other = aligned_zeros((3, *right.shape), np.float32)
+        if self._vectors.shape[1] < len(right):
+            self._vectors = aligned_zeros((3, *right.shape), np.float32)
+        self._right, self._x, self._other = self._vectors[:, : len(right)]
         _narrow(right, np.ones(len(right)), self._right)
         (_, gain), (momentum, second), *rest = self._steps
         cost = len(right) * len(self._inverse)

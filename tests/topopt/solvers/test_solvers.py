@@ -8,6 +8,7 @@ from skfem.models.elasticity import linear_elasticity
 
 import topopt
 from topopt import Load, Support
+from topopt._geometry.order import with_order
 from topopt._materials.cells import CellTensors, packed
 from topopt._solvers import cholesky, equilibrium, multigrid, routes
 from topopt._solvers.equilibrium import Equilibrium
@@ -174,6 +175,26 @@ def test_multigrid_agrees_with_cholmod(kind, scalar, basis, monkeypatch):
     )
 
 
+@pytest.mark.parametrize("cases", [1, 3])
+def test_slivers_do_not_slow_multigrid_at_second_order(cases, monkeypatch):
+    even = tetrahedra((4, 2, 1), (12, 6, 4))
+    points = even.points.copy()
+    near = np.abs(points - (2, 1, 0.25)).max(axis=1) < 0.1
+    points[near, 2] = 0.5 - 1e-4
+    steps, compliances = [], []
+    for own, factor in ((even.points, False), (points, False), (points, True)):
+        route(monkeypatch, factor)
+        mesh = with_order(topopt.Mesh(own, even.cells), 2)[0]
+        fixed = np.repeat(mesh.points[:, :1] == 0, 3, axis=1)
+        forces = np.random.default_rng(0).normal(size=(cases, *fixed.shape))
+        tensors = CellTensors(np.ones((len(mesh.cells), 1)), packed(FIBRE)[None])
+        solution = Equilibrium(mesh, fixed, forces, 1.0).solve_exactly(tensors)
+        steps.append(solution.warm.spent)
+        compliances.append(solution.compliance)
+    assert steps[1] < 1.15 * steps[0]
+    assert compliances[1] == pytest.approx(compliances[2], rel=1e-9)
+
+
 def test_a_scalar_field_in_a_bar_has_the_harmonic_mean():
     mesh = topopt.grid((4, 2), (80, 40), "quad")
     tensors = CellTensors(np.where(mesh.centres[:, :1] < 1, 3.0, 0.5), packed(np.eye(2))[None])
@@ -214,8 +235,8 @@ def test_the_shortcuts_match_exact_solves(method, factor, monkeypatch):
     exact = Equilibrium(problem.mesh, problem.fixed, problem.forces, 1.0)
     quick, records = Equilibrium.solve, []
 
-    def compared(self, tensors, warm=None):
-        found, expected = quick(self, tensors, warm), exact.solve_exactly(tensors)
+    def compared(self, tensors, *arguments):
+        found, expected = quick(self, tensors, *arguments), exact.solve_exactly(tensors)
         records.append(
             (
                 abs(found.compliance / expected.compliance - 1),
