@@ -33,6 +33,21 @@ def soundness() -> Iterator[str]:
     yield f"{sound} of {len(SEEDS)} are intact and free of hinges; the pictures are in {folder}"
 
 
+def monotony() -> Iterator[str]:
+    """Sixty problems, each also with four fifths of its mass, which should not do better."""
+    broken, worst = 0, 0.0
+    for seed in range(60):
+        with warnings.catch_warnings(action="ignore", category=topopt.DesignWarning):
+            full, less = (topopt.optimize(hard_problem(seed, share)) for share in (1, 0.8))
+        broken += not full.intact
+        worst = max(worst, ratio := full.compliance / less.compliance)
+        yield (
+            f"{seed}: {'intact' if full.intact else 'BROKEN'}, {ratio:.3f} of the compliance that "
+            f"less mass gives, {full.seconds:.1f} s"
+        )
+    yield f"{broken} of 60 are broken, and the largest ratio is {worst:.3f}"
+
+
 def random_problem(seed: int) -> topopt.Problem:
     """Every fourth is in 3D, and every third on a graded mesh."""
     random, dim = np.random.default_rng(seed), 3 if seed % 4 == 3 else 2
@@ -71,6 +86,37 @@ def random_problem(seed: int) -> topopt.Problem:
         mass_fraction=float(np.exp(random.uniform(np.log(0.06), np.log(0.6)))),
         filter_radius=random.uniform(1.6, 3.2 if dim == 2 else 2.2),
     )
+
+
+def hard_problem(seed: int, share: float = 1.0) -> topopt.Problem:
+    """In turn with gravity, on a coarse grid, and with little fibre; given a `share` of its mass.
+
+    The fixed load outweighs the part.
+    """
+    random, kind = np.random.default_rng(seed), ("gravity", "coarse", "fibres")[seed % 3]
+    dim, offered = 3 if seed % 4 == 3 or (kind == "coarse" and seed % 2) else 2, [0, 1, 4, 5]
+    fraction = random.uniform(0.2, 0.5)
+    least, most = [((50, 14), (90, 36)), ((20, 4, 6), (30, 9, 11))][dim - 2]
+    if kind == "coarse":
+        least, most = [((8, 3), (20, 8)), ((6, 2, 2), (14, 5, 5))][dim - 2]
+        fraction = random.uniform(0.55, 0.75)
+    elif kind == "fibres":
+        least, most = [((70, 36), (110, 56)), ((20, 10, 10), (28, 14, 14))][dim - 2]
+        fraction, offered = random.uniform(0.08, 0.14), [4]
+    size, axes = 1.0 * random.integers(least, most), np.eye(dim)
+    mesh = topopt.grid(size, size.astype(int), "quad" if dim == 2 else None)
+    material, at = _materials(dim)[random.choice(offered)], size * random.choice([0, 0.5, 1], dim)
+    if random.random() < 0.6:
+        supports, at[0] = [topopt.Support(box=[0 * size, size * (1 - axes[0])])], size[0]
+    else:
+        foot, at[0] = size * (1 - 0.87 * axes[0] - axes[1]), size[0] / 2
+        ends = (0 * size, 0.87 * size * axes[0])
+        supports = [topopt.Support(box=[end, end + foot]) for end in ends]
+    loads = [topopt.Load(at=np.rint(at), force=-1000 * axes[1])]
+    if kind == "gravity":
+        weight = random.uniform(100, 900) / (fraction * size.prod() * float(material.density))
+        loads.append(topopt.Load(gravity=-weight * axes[1]))
+    return topopt.Problem(mesh, [material], supports, loads, mass_fraction=share * fraction)
 
 
 def limited_problem(seed: int) -> topopt.Problem:

@@ -4,7 +4,6 @@ Put a `Mesh`, `Material`s, `Support`s and `Load`s into a `Problem`, and `optimiz
 """
 
 from ._errors import DesignWarning, InputError, SolveError
-from ._finish.result import Design, Result
 from ._geometry.grid import grid
 from ._geometry.mesh import Group, Mesh
 from ._machine.resources import Resources, resources
@@ -17,6 +16,7 @@ from ._problem.places import Region, Support
 from ._problem.problem import Problem
 from ._problem.question import Limit, Objective
 from ._responses.body import Body, Gradient
+from ._result.result import Design, Result
 from ._search.settings import Settings
 from ._search.state import History, State
 from ._smooth import smooth

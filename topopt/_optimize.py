@@ -9,15 +9,14 @@ from time import perf_counter
 
 import numpy as np
 
+from ._bound.any_objective import bound_for
+from ._bound.dual import Dual
+from ._bound.search import Bound, lower_bound
 from ._errors import DesignWarning
-from ._finish.answers import doubts, misses, notable_loss, unknown_stress
-from ._finish.bound.any_objective import bound_for
-from ._finish.bound.dual import Dual
-from ._finish.bound.search import Bound, lower_bound
-from ._finish.finish import finish
-from ._finish.locking import locking
-from ._finish.result import Result
-from ._finish.second_tries import (
+from ._machine.threads import single_threaded_blas
+from ._problem.problem import Problem, is_plain, with_materials
+from ._responses.evaluator import Evaluator
+from ._restarts.second_tries import (
     among_all,
     better,
     from_what_is_left,
@@ -27,12 +26,13 @@ from ._finish.second_tries import (
     without_stubs,
     worth_trying,
 )
-from ._finish.transfer import transferred
-from ._machine.threads import single_threaded_blas
-from ._problem.problem import Problem, is_plain, with_materials
-from ._responses.evaluator import Evaluator
+from ._restarts.transfer import transferred
+from ._result.answers import doubts, misses, notable_loss, unknown_stress
+from ._result.locking import locking
+from ._result.result import Result
+from ._rounding.finish import finish
+from ._search.continuation import continuation_for
 from ._search.loop import iterations
-from ._search.scheme import scheme_for
 from ._search.settings import Settings
 from ._search.start import cold_start, refining, resumed
 from ._search.state import Progress, State
@@ -95,21 +95,21 @@ def _best(
 ) -> Result:
     """The start is taken out of `begun`, so that nothing holds on to its arrays."""
     problem, progress = evaluator.problem, begun.pop()
-    scheme = scheme_for(settings, problem, progress.refining)
-    for progress in iterations(evaluator, scheme, progress, began):  # noqa: B020
+    continuation = continuation_for(settings, problem, progress.refining)
+    for progress in iterations(evaluator, continuation, progress, began):  # noqa: B020
         if observer:
             observer(State(progress))
     progress = replace(progress, warm=evaluator.equilibrium.guess(progress.warm))
     _LOG.info("rounding to whole cells")
-    best = first = finish(evaluator, scheme, progress)
+    best = first = finish(evaluator, continuation, progress)
     if not is_plain(problem):
         wanted = settings.bound_solves != 0 and first.intact
         return replace(
             first,
             lower_bound=bound_for(evaluator, first, settings.bound_solves) if wanted else None,
         )
-    health, refined = health_of(first, scheme), progress.refining
-    expected = scheme.expected(first.history.compliance)
+    health, refined = health_of(first, continuation), progress.refining
+    expected = continuation.expected(first.history.compliance)
     probes = [*progress.probes, first.displacement.reshape(evaluator.equilibrium.forces.shape)]
     bound = cache(partial(_bound, evaluator, probes, first.iterations))
     del progress

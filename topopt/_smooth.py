@@ -9,8 +9,6 @@ from time import perf_counter
 import numpy as np
 
 from ._errors import DesignWarning, InputError
-from ._finish.answers import misses
-from ._finish.result import Result
 from ._machine.threads import single_threaded_blas
 from ._optimize import optimize
 from ._part.analysis import Analysis
@@ -21,7 +19,9 @@ from ._part.error import errors_of
 from ._part.level_set import first_level_set
 from ._part.part import Part
 from ._part.shape_optimization import Arrays, optimized
-from ._problem.problem import demands_of, is_plain, with_bounds
+from ._problem.problem import is_plain, responses_of, with_bounds
+from ._result.answers import misses
+from ._result.result import Result
 from ._search.settings import Settings
 
 _LOG = logging.getLogger("topopt")
@@ -114,7 +114,7 @@ def _shaped(
     _LOG.info("drawing the part's surface")
     domain = Domain(problem, result.design.solid)
     background, mass = Background(domain), None
-    if not demands_of(problem)[0].is_budget:
+    if not responses_of(problem)[0].is_budget:
         mass = problem.mass_limit if result.mass > 0.97 * problem.mass_limit else result.mass
     level, bounds = first_level_set(result, domain, background, mass)
     _LOG.info("cutting and meshing the part")

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import topopt
 from topopt import Load, Material, Problem, Region, Settings, Support
 from topopt._materials.tensors import rotations
-from topopt._search.scheme import scheme_for
+from topopt._search.continuation import continuation_for
 from topopt._space.design_space import DesignSpace
 
 PUBLISHED = Settings("paper", continuation=False, move=0.2)
@@ -36,10 +36,10 @@ def test_top3d():
 
 
 def test_the_papers_continuation():
-    scheme = scheme_for(Settings("paper"), cantilever(copolymers()))
-    exponents = [scheme.penalty_at(k).void for k in range(70)]
+    continuation = continuation_for(Settings("paper"), cantilever(copolymers()))
+    exponents = [continuation.penalty_at(k).void for k in range(70)]
     assert exponents == pytest.approx([1] * 30 + [*np.linspace(1, 3, 31)[1:]] + [3] * 10)
-    assert all(scheme.penalty_at(k).mixing == exponents[k] for k in range(70))
+    assert all(continuation.penalty_at(k).mixing == exponents[k] for k in range(70))
 
 
 def test_the_l_shape_has_stripes_along_its_bars_and_the_default_method_is_stiffer():

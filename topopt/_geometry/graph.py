@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._machine.jit import kernel
+from .._machine.jit import helper, kernel
 from .._machine.threads import spread
 from .lattice import Lattice
 from .topology import facets_of, identities
@@ -104,3 +104,28 @@ def _flood(
                     labels[other], stack[height] = count, other
                     height += 1
         count += 1
+
+
+@helper
+def count_parts(
+    star: np.ndarray, neighbours: np.ndarray, solid: np.ndarray, part: np.ndarray
+) -> int:
+    """Label the star's solid cells by their facets within it, and count the labels."""
+    count = 0
+    for a in range(len(star)):
+        part[a] = a
+        count += solid[star[a]]
+        for b in range(a if solid[star[a]] else 0):
+            if solid[star[b]] and part[a] != part[b] and beside(neighbours, star[a], star[b]):
+                count, old = count - 1, part[a]
+                for c in range(a + 1):
+                    part[c] = part[b] if part[c] == old else part[c]
+    return count
+
+
+@helper
+def beside(neighbours: np.ndarray, cell: int, other: int) -> bool:
+    found = False
+    for side in range(neighbours.shape[1]):
+        found |= neighbours[cell, side] == other
+    return found

@@ -35,19 +35,42 @@ def images_of(mesh: Mesh, axis: int, level: float, of_nodes: bool = False) -> Im
     return Images(nearest.astype(np.int32), distance / sizes)
 
 
-def columns_along(mesh: Mesh, axis: int, sign: int = 1) -> np.ndarray:
-    """(columns, longest), the cells of each in order along the axis, padded with -1 at the end.
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """`table` (columns, longest) has each one's cells in order, padded with -1 at the end.
 
-    A mesh that was extruded along the axis has columns of its own. On any other, a column holds
-    the cells whose centres lie over one square of a typical cell's size.
+    `number` (e,) is each cell's column.
     """
-    across, lattice = np.delete(mesh.centres - box_of(mesh)[0], axis, 1), lattice_of(mesh)
-    size = np.delete(lattice.spacing, axis) if lattice else typical_size(mesh)
-    column = np.unique(np.floor(across / size * 1e4 + 0.3), axis=0, return_inverse=True)[1].ravel()
-    if lattice or np.bincount(column).min() < 2:
-        column = np.unique(np.floor(across / size + 1e-6), axis=0, return_inverse=True)[1].ravel()
-    order = np.lexsort((sign * np.rint(mesh.centres[:, axis] / np.max(size) * 1e6), column))
-    counts = np.bincount(column)
-    table = np.full((len(counts), counts.max()), -1, np.int32)
-    table[np.arange(counts.max()) < counts[:, None]] = order
-    return table
+
+    table: np.ndarray
+    number: np.ndarray
+
+    @classmethod
+    def along(cls, mesh: Mesh, axis: int, sign: int = 1) -> "Columns":
+        """A mesh that was extruded along the axis has columns of its own. On any other, a column
+        holds the cells whose centres lie over one square of a typical cell's size."""
+        across, lattice = np.delete(mesh.centres - box_of(mesh)[0], axis, 1), lattice_of(mesh)
+        size = np.delete(lattice.spacing, axis) if lattice else typical_size(mesh)
+        column = np.unique(np.floor(across / size * 1e4 + 0.3), axis=0, return_inverse=True)[
+            1
+        ].ravel()
+        if lattice or np.bincount(column).min() < 2:
+            column = np.unique(np.floor(across / size + 1e-6), axis=0, return_inverse=True)[
+                1
+            ].ravel()
+        order = np.lexsort((sign * np.rint(mesh.centres[:, axis] / np.max(size) * 1e6), column))
+        counts = np.bincount(column)
+        table = np.full((len(counts), counts.max()), -1, np.int32)
+        table[np.arange(counts.max()) < counts[:, None]] = order
+        return cls(table, column)
+
+    def gathered(self, values: np.ndarray) -> np.ndarray:
+        """The cells' `values` as a table, padded with the last of each column."""
+        last = np.take_along_axis(self.table, (self.table >= 0).sum(axis=1, keepdims=True) - 1, 1)
+        return values[np.where(self.table < 0, last, self.table)]
+
+    def scattered(self, table: np.ndarray) -> np.ndarray:
+        """(e,), from such a table."""
+        values = np.empty(len(self.number), table.dtype)
+        values[self.table[self.table >= 0]] = table[self.table >= 0]
+        return values

@@ -5,12 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from .._finish.answers import answers_of
-from .._finish.result import Result, contents_of
-from .._finish.verdict import Verdict
-from .._problem.question import OF_CELLS
-from .._responses.body import Body, state_of
+from .._responses.body import Body, Guesses, state_of
 from .._responses.physics import Physics
+from .._result.answers import answers_of
+from .._result.merit import Merit
+from .._result.result import Result, contents_of
 from .level_set import idle_cells
 from .part import Part
 
@@ -20,41 +19,41 @@ _TOLERANCE = 1e-9  # of a solve, in energy
 @dataclass(frozen=True, eq=False)
 class Analysis:
     part: Part
-    verdict: Verdict
+    merit: Merit
 
     @classmethod
     def of(cls, part: Part, many: bool = False, earlier: "Analysis | None" = None) -> "Analysis":
         """Ready for `many` adjoints. An `earlier` one on the same cells gives the first guess."""
-        physics, guesses = Physics(part.problem), {}
+        physics, guesses = Physics(part.problem), Guesses()
         warm = physics.main.blank()
         if many or part.points.shape[1] == 2:
-            physics.main.expect_many()
+            physics.main.route.expect_many()
         if earlier and earlier.part.layout is part.layout:
             state = state_of(earlier.body)
-            guesses = {key: x for key, x in state.guesses.items() if key in ("modes", "rise")}
+            guesses = state.guesses
             warm = replace(warm, solutions=(state.elastic.displacement,) if state.elastic else ())
         body = physics.solved(
             contents_of(part.problem, part.design), warm, guesses, _TOLERANCE, whole=True
         )[0]
-        analysis = cls(part, Verdict(body, 1.0))
+        analysis = cls(part, Merit(body, 1.0))
         analysis.answers  # noqa: B018  while its system is at hand
         return analysis
 
     @property
     def body(self) -> Body:
-        return self.verdict.body
+        return self.merit.body
 
     @cached_property
     def answers(self) -> dict:
-        return answers_of(self.verdict)
+        return answers_of(self.merit)
 
     @property
     def violation(self) -> float:
         """The largest excess over a limit, or 0."""
-        pairs = zip(self.verdict.readings[1:], self.answers["limits"], strict=True)
+        pairs = zip(self.merit.measurements[1:], self.answers["limits"], strict=True)
         return max(
             (
-                one.excess(one.demand.bound or 0.0).max()
+                one.excess(one.response.bound or 0.0).max()
                 for one, outcome in pairs
                 if not outcome["met"]
             ),
@@ -63,18 +62,20 @@ class Analysis:
 
     @property
     def standing(self) -> str:
-        objective, *limits = self.verdict.readings
-        words = [f"{one.demand.name} {one.value:.5g}/{one.demand.bound:.5g}" for one in limits]
-        return ", ".join([f"{objective.demand.name} {objective.value:.5g}", *words])
+        objective, *limits = self.merit.measurements
+        words = [f"{one.response.name} {one.value:.5g}/{one.response.bound:.5g}" for one in limits]
+        return ", ".join([f"{objective.response.name} {objective.value:.5g}", *words])
 
     @cached_property
     def utilization(self) -> np.ndarray:
         """(n,), each node's stress or failure over its limit, or over its peak; else 0."""
         shares = np.zeros(len(self.part.points))
-        for reading in self.verdict.readings:
-            if reading.demand.of in OF_CELLS:
-                peaks = reading.values.reshape(-1, len(shares)).max(axis=0)
-                shares = np.maximum(shares, peaks / (reading.demand.bound or reading.value or 1))
+        for measurement in self.merit.measurements:
+            if measurement.response.quantity.local:
+                peaks = measurement.values.reshape(-1, len(shares)).max(axis=0)
+                shares = np.maximum(
+                    shares, peaks / (measurement.response.bound or measurement.value or 1)
+                )
         return shares
 
     @property
@@ -86,18 +87,18 @@ class Analysis:
         """The share by which its objective is better; 0 unless both hold their limits."""
         if self.violation or other.violation:
             return 0.0
-        own, others = (one.verdict.readings[0] for one in (self, other))
-        return own.demand.sense * (others.value - own.value) / (abs(others.value) or 1)
+        own, others = (one.merit.measurements[0] for one in (self, other))
+        return own.response.sense * (others.value - own.value) / (abs(others.value) or 1)
 
     def setback_from(self, other: "Analysis") -> float:
         """The most that the compliance, the objective or a limit's excess is worse. Peaks of
         stress are noisy, and count for less."""
         softer = (self.answers["compliance"] or 1.0) / (other.answers["compliance"] or 1.0)
         setbacks = [float(np.log(softer))]
-        for own, old in zip(self.verdict.readings, other.verdict.readings, strict=True):
-            bound = old.value if own.demand.bound is None else own.demand.bound
+        for own, old in zip(self.merit.measurements, other.merit.measurements, strict=True):
+            bound = old.value if own.response.bound is None else own.response.bound
             rise = own.excess(bound).max() - max(old.excess(bound).max(), 0)
-            setbacks.append(rise * (0.35 if own.demand.of in OF_CELLS else 1))
+            setbacks.append(rise * (0.35 if own.response.quantity.local else 1))
         return max(setbacks)
 
     def beats(self, other: "Analysis") -> bool:
@@ -107,7 +108,8 @@ class Analysis:
 
     def released(self) -> "Analysis":
         """Itself, without the memory of its system."""
-        state_of(self.body).physics.release()
+        for solution in state_of(self.body).solutions:
+            solution.stiffness.route.release()
         return self
 
     def result(self, design: Result) -> Result:

@@ -7,8 +7,7 @@ from .._geometry.mesh import box_of, lattice_of
 from .._geometry.voxels import Voxels
 from .._machine.resources import resources
 from .._meshing.spline import Spline
-from .._problem.problem import DESIGNED
-from .._problem.rules import mirror_planes
+from .._problem.problem import DESIGNED, rules_of
 from .._problem.symmetry import symmetries_of
 from .domain import Domain
 
@@ -29,9 +28,10 @@ class Background:
         problem, mesh, shape = domain.problem, domain.problem.mesh, domain.shape
         lattice, (low, high) = lattice_of(mesh), box_of(mesh)
         spacing = lattice.spacing if lattice else np.full(mesh.dim, domain.size)
-        self._mirrors = mirror_planes(problem.mirror, mesh.dim)
-        self._mirrors |= {one.axis: (low + high)[one.axis] / 2 for one in symmetries_of(problem)}
-        middle = np.array([self._mirrors.get(k, x) for k, x in enumerate((low + high) / 2)])
+        self._rules = rules_of(problem).with_mirrors(symmetries_of(problem))
+        middle = (low + high) / 2
+        for mirror in self._rules.mirrors:
+            middle[mirror.axis] = mirror.level
         counts = (
             np.rint(2 * np.maximum(high - middle, middle - low) / spacing).astype(int)
             + 2 * _PADDING
@@ -39,13 +39,6 @@ class Background:
         resources().require(counts.prod() * _BYTES_A_POINT, "the part's grid", "use larger cells")
         self.blank = Spline(middle - (counts - 1) / 2 * spacing, spacing, np.zeros(counts))
         self.shape, self.size = self.blank.coefficients.shape, domain.size
-        self._extrude = None if problem.extrude is None else "xyz".index(problem.extrude)
-        self._draw = problem.draw and ("xyz".index(problem.draw[1]), int(problem.draw[0] + "1"))
-        if self._draw and self._draw[0] in (
-            *self._mirrors,
-            self._extrude,
-        ):  # the walls are straight
-            self._extrude, self._draw = self._draw[0], None
 
         voxels = Voxels(np.full(mesh.dim, -0.5), 1.0, self.shape)
         owners = voxels.owners(self._places(shape.points), shape.corners(mesh.dim))
@@ -60,6 +53,9 @@ class Background:
             self.shape
         ) > spacing.prod() / 2
         self.near = ndimage.binary_dilation(self.inside, np.ones((3,) * mesh.dim), 2)
+        self._symmetric = self.inside
+        for mirror in self._rules.mirrors:
+            self._symmetric = self._symmetric | np.flip(self._symmetric, mirror.axis)
 
     def points(self, chosen: np.ndarray) -> np.ndarray:
         return self.blank.origin + self.blank.spacing * np.argwhere(chosen)
@@ -88,55 +84,17 @@ class Background:
 
         With `signs` it is not a level set, and takes one in the mirror across each axis.
         """
-        if way < 0:
-            return -self._tied(-field, True, None, -1)
-        return self._tied(field, way > 0, signs, 1)
+        for rule in self._rules.each:
+            field = rule.on_grid(field, self._symmetric, way, signs)
+        return field
 
     def tied_columns(
         self, fields: sparse.csr_array, signs: np.ndarray | None = None
     ) -> sparse.csr_array:
-        """As `tied`, for fields as the columns of a matrix. A draw direction is left out."""
-        number = np.arange(fields.shape[0]).reshape(self.shape)
-        for mirror in self._mirrors:
-            image = fields[np.flip(number, mirror).ravel()]
-            fields = (fields + image * (1 if signs is None else signs[mirror])) / 2
-        if (axis := self._extrude) is not None:
-            column = np.broadcast_to(number.take([0], axis), self.shape).ravel()
-            means = sparse.csr_array(
-                (self._column_shares(axis).ravel(), (column, number.ravel())), (number.size,) * 2
-            )
-            fields = (means @ fields)[column]
+        """As `tied`, for fields as the columns of a matrix. Only linear rules count."""
+        for rule in self._rules.each:
+            fields = rule.on_bumps(fields, self._symmetric, signs)
         return fields
-
-    def _tied(
-        self, field: np.ndarray, raised: bool, signs: np.ndarray | None, sense: int
-    ) -> np.ndarray:
-        for mirror in self._mirrors:
-            image = np.flip(field, mirror) * (1 if signs is None else signs[mirror])
-            field = np.maximum(field, image) if raised else (field + image) / 2
-        if (axis := self._extrude) is not None:
-            column = (
-                field.max(axis, keepdims=True)
-                if raised
-                else (self._column_shares(axis) * field).sum(axis, keepdims=True)
-            )
-            field = np.broadcast_to(column, self.shape).copy()
-        if self._draw and signs is None:  # the field must fall along the direction
-            axis, forward = self._draw[0], self._draw[1] * sense
-            counted = (self._column_shares(axis) > 0) | raised
-            low = _running(np.minimum, np.where(counted, field, np.inf), axis, forward)
-            high = _running(np.maximum, np.where(counted, field, -np.inf), axis, -forward)
-            low, high = np.where(low == np.inf, high, low), np.where(high == -np.inf, low, high)
-            field = high if raised else (low + high) / 2
-        return field
-
-    def _column_shares(self, axis: int) -> np.ndarray:
-        """Only the points in the shape count, if a column has any."""
-        inside = self.inside
-        for mirrored in self._mirrors:
-            inside = inside | np.flip(inside, mirrored)
-        counted = inside | ~inside.any(axis, keepdims=True)
-        return counted / counted.sum(axis, keepdims=True)
 
     def _places(self, points: np.ndarray) -> np.ndarray:
         return (points - self.blank.origin) / self.blank.spacing
@@ -152,8 +110,3 @@ class Background:
             parts.append((weights[own], rows, own))
         weights, rows, columns = map(np.concatenate, zip(*parts, strict=True))
         return sparse.csr_array((weights, (rows, columns)), (np.prod(self.shape), len(points)))
-
-
-def _running(pick: np.ufunc, field: np.ndarray, axis: int, way: int) -> np.ndarray:
-    turned = () if way > 0 else axis
-    return np.flip(pick.accumulate(np.flip(field, turned), axis), turned)

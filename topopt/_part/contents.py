@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from .._finish.result import Design, Result
 from .._materials.material import Material, fixed_rotation, forms_of
 from .._materials.tensors import bond_generators, rotated, rotations
 from .._meshing.spline import Spline
 from .._problem.problem import Problem
+from .._result.result import Design, Result
 from .background import Background
 from .contour import DEEPEST
 

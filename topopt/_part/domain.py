@@ -16,10 +16,9 @@ from .._problem.heat import Heat, Temperature
 from .._problem.imprint import imprinted, volume_places
 from .._problem.loads import Load, PointMass
 from .._problem.places import Place, Region, Support, placed
-from .._problem.problem import DESIGNED, VOID, Problem, demands_of, is_plain, stated_by
-from .._problem.question import OF_CELLS
-from .._problem.rules import mirror_planes
+from .._problem.problem import DESIGNED, VOID, Problem, is_plain, responses_of, stated_by
 from .._problem.statement import SECTIONS, Statement, with_groups
+from .._rules.mirror import mirror_planes
 
 _MARGIN = 3  # rings of cells around a design, within which its part stays if only stiffness counts
 _SAMPLING = 0.7  # the spacing of points that stand for a face, in the size
@@ -71,7 +70,7 @@ class Domain:
         if is_plain(problem) and not (problem.voxel_size or self.keeps_void):
             chosen = around(problem.mesh, solid, _MARGIN)
         of_cells = volume_places(
-            self.statement, [one.of in OF_CELLS for one in demands_of(problem)]
+            self.statement, [one.quantity.local for one in responses_of(problem)]
         )
         shape, self.surfaces = imprinted(
             self.statement, self.size, of_cells, chosen, exact_points=bool(problem.voxel_size)
@@ -100,9 +99,8 @@ class Domain:
             loaded = isinstance(entry, Load) and entry.gravity is None
             if loaded or isinstance(entry, PointMass) or (isinstance(entry, Heat) and spot):
                 found.add(k)
-        for k, demand in zip(self.statement.numbers("gauge"), demands_of(problem), strict=True):
-            pointed = demand.given.direction is not None or np.count_nonzero(demand.place) == 1
-            found |= {k} if demand.of == "displacement" and pointed else set()
+        for k, response in zip(self.statement.numbers("gauge"), responses_of(problem), strict=True):
+            found |= {k} if response.holds_place else set()
         return found
 
     def points_of(self, places: set[int], highest: int = 3) -> np.ndarray:
@@ -127,11 +125,12 @@ class Domain:
     def notches(self) -> tuple[np.ndarray, np.ndarray]:
         """Points along the shape's sharp inner corners, where stress counts; and their normals."""
         shape, counted = self.shape, np.zeros(len(self.shape.tags), bool)
-        for k, demand in zip(
-            self.statement.numbers("gauge"), demands_of(self.problem), strict=True
+        for k, response in zip(
+            self.statement.numbers("gauge"), responses_of(self.problem), strict=True
         ):
-            if demand.of in OF_CELLS:
-                counted |= shape.each(lambda one: k in one.places) if placed(demand.given) else True  # noqa: B023
+            if response.quantity.local:
+                within = shape.each(lambda one: k in one.places)  # noqa: B023
+                counted |= within if placed(response.given) else True
         if not counted.any():
             return np.empty((0, shape.dim)), np.empty((0, shape.dim))
         room = shape.is_cell & shape.each(lambda one: one.material != VOID)
@@ -233,9 +232,9 @@ def _recovered(problem: Problem) -> Statement:
         elif not all(allowed):
             offered = [name for name, one in zip(names, allowed, strict=True) if one]
             entries["region"].append(Region(group=cells(which == k), allow=offered))
-    for demand in demands_of(problem):
-        marked = cells if demand.of in OF_CELLS else nodes
+    for response in responses_of(problem):
+        marked = cells if response.quantity.local else nodes
         entries["gauge"].append(
-            Place(group=marked(demand.place != 0) if demand.place.size else None)
+            Place(group=marked(response.place != 0) if response.place.size else None)
         )
     return Statement(with_groups(mesh, groups), {key: (*own,) for key, own in entries.items()})

@@ -19,7 +19,7 @@ _EDGES, _EDGES_A_CELL = 12_000, 0.3  # that may be halved, whichever is more
 def errors_of(analysis: Analysis) -> list[float]:
     """The share by which each limit's value changes. The most stressed edges are halved first."""
     part, coarse = analysis.part, analysis.answers["limits"]
-    if all(one["of"] == "mass" for one in coarse):
+    if all(one.response.quantity.is_mass for one in analysis.merit.measurements[1:]):
         return [0.0] * len(coarse)
     _LOG.info("solving the part on a finer mesh")
     curved, cells = part.layout.curved, part.layout.cells

@@ -3,13 +3,11 @@
 import numpy as np
 from scipy import ndimage
 
-from .._finish.result import Result
-from .._finish.thinning import keeping_bars
 from .._geometry.mesh import around
 from .._meshing.spline import Spline
-from .._problem.problem import DESIGNED, VOID, Problem, demands_of
-from .._problem.sense import LOADED
-from .._search.steering import is_local
+from .._problem.problem import DESIGNED, VOID, Problem, is_local, responses_of
+from .._problem.skeleton import keeping_bars
+from .._result.result import Result
 from .background import Background
 from .contour import DEEPEST, Contour
 from .domain import Domain
@@ -173,7 +171,7 @@ def _filleted(level: Spline, domain: Domain, background: Background) -> Spline:
 
 def idle_cells(problem: Problem, solid: np.ndarray, stress: np.ndarray) -> np.ndarray:
     """(e,), the solid cells that carry next to nothing; none, unless only loads are asked about."""
-    if not all(one.of in (*LOADED, "mass") for one in demands_of(problem)) or not stress.any():
+    if not all(one.quantity.follows_loads for one in responses_of(problem)) or not stress.any():
         return np.zeros(len(solid), bool)
     sizes = np.linalg.norm(stress, axis=2)
     usual = np.sqrt(sizes**2 @ problem.volumes / (solid @ problem.volumes))

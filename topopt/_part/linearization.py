@@ -13,9 +13,8 @@ from scipy import sparse
 
 from .._geometry.mesh import Mesh
 from .._machine.threads import in_parts
-from .._problem.question import OF_CELLS
 from .._responses.body import Body, state_of
-from .._responses.quantities import Reading
+from .._responses.measurement import Measurement
 from .._responses.shape import THERMAL, ShapeDerivatives
 
 _NEAR, _ACTIVE = 0.1, 0.3  # below its limit, a value counts in a wider cluster; and then not at all
@@ -27,13 +26,13 @@ _BATCH_ENTRIES, _WIDEST_BATCH = 3e7, 192  # of the adjoints that a thread holds 
 
 @dataclass(frozen=True, eq=False)
 class Clusters:
-    """Of one reading. `members` (clusters, values) are the weights of each one's soft maximum.
+    """Of one measurement. `members` (clusters, values) are the weights of each one's soft maximum.
 
     excess:  each one's largest.
     places:  where the values are; they repeat for each load case.
     """
 
-    reading: Reading
+    measurement: Measurement
     reference: float
     members: sparse.csr_array
     excess: np.ndarray
@@ -43,7 +42,7 @@ class Clusters:
     @classmethod
     def of(
         cls,
-        reading: Reading,
+        measurement: Measurement,
         reference: float,
         mesh: Mesh,
         size: float,
@@ -52,8 +51,8 @@ class Clusters:
         margins: np.ndarray,
     ) -> "Clusters":
         """They are widened until there are at `most` so many. `margins` are by node, for stress."""
-        excess, places = reading.excess(reference), _places(reading, mesh)
-        if reading.demand.of in OF_CELLS and reading.demand.bound is not None:
+        excess, places = measurement.excess(reference), _places(measurement, mesh)
+        if measurement.response.quantity.local and measurement.response.bound is not None:
             excess = excess + np.resize(margins, len(excess))
         active = np.flatnonzero(excess >= min(-_ACTIVE, excess.max()))
         (case, place), far = np.divmod(active, len(places)), excess[active] < -_NEAR
@@ -75,7 +74,7 @@ class Clusters:
             (len(tops), len(excess)),
         )
         members.eliminate_zeros()
-        return cls(reading, reference, members, tops, places, width + _APART[mesh.dim] * size)
+        return cls(measurement, reference, members, tops, places, width + _APART[mesh.dim] * size)
 
     def colours(self) -> Iterator[np.ndarray]:
         """Sets of clusters, of one load case, that lie far apart."""
@@ -104,7 +103,7 @@ def jacobian(
         for own in one.colours():
             members = one.members[own]
             direct, by_case = derivatives.direct(
-                one.reading.pulled(members.sum(axis=0), one.reference)
+                one.measurement.pulled(members.sum(axis=0), one.reference)
             )
             rows[first + own] = (
                 _split(direct[:, None], variables, members, one.places) @ controls
@@ -129,9 +128,9 @@ def _by_adjoints(
     through: sparse.csr_array,
     controls: sparse.csr_array,
 ) -> np.ndarray:
-    physics = state_of(body).physics
-    equilibrium = physics.flow if case == THERMAL else physics.equilibrium
-    assert equilibrium
+    solution = state_of(body).thermal if case == THERMAL else state_of(body).elastic
+    assert solution
+    stiffness = solution.stiffness
     # Single precision is twice as quick, once every factor is near 1.
     sizes, size = abs(loads).sum(axis=1) + 1e-300, np.abs(through.data).max(initial=1e-300)
     narrow = (through.data / size).astype(np.float32), through.indices, through.indptr
@@ -139,11 +138,11 @@ def _by_adjoints(
     to_controls = controls.T.tocsr().astype(np.float32)
 
     def batch(first: int, last: int) -> np.ndarray:
-        return (to_controls @ (through @ equilibrium.respond_to_many(loads[first:last]))).T
+        return (to_controls @ (through @ stiffness.solve_many(loads[first:last]))).T
 
     count = len(sizes)
     batches = int(np.ceil(count / min(_BATCH_ENTRIES / loads.shape[1], _WIDEST_BATCH)))
-    if equilibrium.factored:
+    if stiffness.route.for_many:
         found = in_parts(batch, count, min(batches + batches % 2, count))
     else:
         found = [batch(first, first + 8) for first in range(0, count, 8)]
@@ -168,9 +167,9 @@ def _split(
     return sparse.csr_array(entries, (members.shape[0], count * width))
 
 
-def _places(reading: Reading, mesh: Mesh) -> np.ndarray:
+def _places(measurement: Measurement, mesh: Mesh) -> np.ndarray:
     """Where the values of one case are, as their count tells. A lone value is nowhere."""
-    place, count = reading.demand.place, len(reading.values)
+    place, count = measurement.response.place, len(measurement.values)
     marked = (
         mesh.points[place]
         if place.dtype == bool and len(place) == len(mesh.points)

@@ -8,7 +8,6 @@ import numpy as np
 from scipy import sparse
 
 from .._errors import InputError
-from .._finish.result import Design
 from .._geometry.integrals import signed_volumes
 from .._geometry.mesh import Mesh
 from .._geometry.normals import unit
@@ -16,8 +15,9 @@ from .._meshing.curving import SOUND, Curved, soundness
 from .._meshing.spline import Spline
 from .._meshing.surfaces import Attachment
 from .._problem.places import placed
-from .._problem.problem import Problem, on_mesh
+from .._problem.problem import Problem, on_mesh, rules_of
 from .._problem.restating import restated
+from .._result.result import Design
 from .background import Background
 from .carving import Refinement, carved
 from .contents import Adaptation, Sources
@@ -101,7 +101,7 @@ class Part:
         if mass is None and part.mass <= domain.problem.mass_limit:
             return part
         mass = mass or domain.problem.mass_limit
-        ruled = bool(domain.problem.mirror or domain.problem.extrude or domain.problem.draw)
+        ruled = bool(rules_of(domain.problem).each)
         for _ in range(_RECUTS):
             if abs(distance := part.offset_for(mass)) < _LONGEST_MOVE[ruled] * domain.size:
                 break

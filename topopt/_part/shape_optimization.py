@@ -13,8 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._meshing.spline import Spline
-from .._problem.question import OF_CELLS
-from .._search.steering import is_local
+from .._problem.problem import is_local
 from .analysis import Analysis
 from .carving import Refinement
 from .contour import Contour
@@ -132,7 +131,7 @@ def optimized(
         if now.setback_from(before) > _BROKEN:  # a bar has gone: take the step back
             now = Analysis.of(before.part, local, now.released())
             memory = replace(memory, reach=memory.reach / 2)
-        peak = now.verdict.readings[0].demand.of in OF_CELLS and not stage.roving
+        peak = now.merit.measurements[0].response.quantity.local and not stage.roving
         brisk = now.gain_on(before) > _STEADY if peak else now.gain_on(best) > _BRISK
         waited += brisk and waited < _WAITS and not stage.restoring
         best = now if now.beats(best) else best

@@ -44,8 +44,8 @@ def _near_singularities(domain: Domain, mesh: Complex, points: np.ndarray) -> np
     ridges, bends, _ = bends_of(mesh.points, facets, normals)
     nodes = [_concentrated(domain, mesh), _edges_of_supports(domain, mesh, facets, ridges, bends)]
     filled = solid & mesh.each(lambda label: domain.fill(label) > VOID)
-    own, sharpness, _ = bends_of(mesh.points, *outward_facets(mesh, filled))
-    nodes.append(np.intersect1d(ridges[bends < -CREASE], own[np.abs(sharpness) > CREASE]))
+    own, beta, _ = bends_of(mesh.points, *outward_facets(mesh, filled))
+    nodes.append(np.intersect1d(ridges[bends < -CREASE], own[np.abs(beta) > CREASE]))
     reach = max(domain.problem.filter_radius, domain.size)
     return (
         KDTree(mesh.points[np.concatenate(nodes)]).query(points, distance_upper_bound=reach)[0]

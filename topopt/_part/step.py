@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._problem.question import OF_CELLS, Demand, Limit
+from .._problem.question import Limit, Response
 from .._responses.body import state_of
-from .._responses.quantities import Reading
+from .._responses.measurement import Measurement
 from .._responses.shape import ShapeDerivatives
 from . import quadratic_programme
 from .analysis import Analysis
@@ -49,7 +49,8 @@ class Step:
         )
         rows = jacobian(self.analysis.body, clusters, derivatives, controls.matrix())
         margins = np.repeat(
-            [0, *[self.margin * (not one.reading.demand.is_budget) for one in clusters[1:]]], counts
+            [0, *[self.margin * (not one.measurement.response.is_budget) for one in clusters[1:]]],
+            counts,
         )
         excess = np.concatenate([one.excess for one in clusters])
         if self.restoring:  # moving what already holds would only stir up new peaks
@@ -93,30 +94,33 @@ class Step:
         """
         from scipy.spatial import KDTree  # slow to import
 
-        controls, reading = self.controls, self.analysis.verdict.readings[0]
+        controls, measurement = self.controls, self.analysis.merit.measurements[0]
         part, free = controls.part, controls.part.layout.free
-        if reading.demand.of not in OF_CELLS or not free.any():
+        if not measurement.response.quantity.local or not free.any():
             return np.zeros(len(controls.kinds))
-        stress = reading.values.reshape(-1, len(free)).max(axis=0)[free]
+        stress = measurement.values.reshape(-1, len(free)).max(axis=0)[free]
         own = stress[KDTree(part.points[free]).query(controls.points)[1]] / stress.max()
         mean = controls.shares @ (own * (controls.kinds == 0))
         return _SHEDDING * (mean - own) * (controls.kinds == 0)
 
     def _clusters(self) -> list[Clusters]:
         """Of the objective, of each limit, and of the limit on mass."""
-        problem, (objective, *limits) = self.analysis.body.problem, self.analysis.verdict.readings
-        terms = [(objective, objective.value), *((one, one.demand.bound or 0.0) for one in limits)]
-        if problem.mass_limit < np.inf and not objective.demand.is_budget:
-            bound, cases = problem.mass_limit, objective.demand.cases
-            demand = Demand(Limit("mass", most=bound), "mass", 1, bound, cases, -1, np.empty(0))
-            terms.append((Reading.of(self.analysis.body, demand), bound))
+        problem, (objective, *limits) = self.analysis.body.problem, self.analysis.merit.measurements
+        terms = [
+            (objective, objective.value),
+            *((one, one.response.bound or 0.0) for one in limits),
+        ]
+        if problem.mass_limit < np.inf and not objective.response.is_budget:
+            bound, cases = problem.mass_limit, objective.response.cases
+            response = Response(Limit("mass", most=bound), "mass", 1, bound, cases, -1, np.empty(0))
+            terms.append((Measurement.of(self.analysis.body, response), bound))
         size, most = (
             self.controls.part.domain.size,
-            state_of(self.analysis.body).physics.main.affordable,
+            state_of(self.analysis.body).solutions[0].stiffness.route.affordable,
         )
         return [
             Clusters.of(
-                reading,
+                measurement,
                 reference,
                 problem.mesh,
                 size,
@@ -124,5 +128,5 @@ class Step:
                 _POWER / (1 + 5 * self.reach.mean()),
                 self.controls.part.layout.margins,
             )
-            for reading, reference in terms
+            for measurement, reference in terms
         ]

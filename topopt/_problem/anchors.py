@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .problem import Problem, demands_of
+from .problem import Problem, responses_of
 
 _SPOT = 0.05  # the most of the nodes, that a spot of heat has
 
@@ -23,8 +23,7 @@ def needed_nodes(problem: Problem) -> np.ndarray:
         needed[np.flatnonzero(size > 1e-12 * size.max()) // problem.mesh.dim] = True
     if 0 < np.count_nonzero(problem.power) < _SPOT * len(needed):
         needed |= problem.power != 0
-    for demand in demands_of(problem):
-        pointed = demand.given.direction is not None or np.count_nonzero(demand.place) == 1
-        if demand.of == "displacement" and pointed:
-            needed |= demand.place != 0
+    for response in responses_of(problem):
+        if response.holds_place:
+            needed |= response.place != 0
     return needed

@@ -9,9 +9,9 @@ import numpy as np
 from .._errors import InputError, numbers, unknown, within
 from .._geometry.mesh import Mesh
 from .._geometry.order import with_order
+from .._rules.rule import DESIGNED
 from .loads import Load, PointMass, acceleration, nodal_forces, nodal_mass
 from .places import Region, Support, cells_of, held
-from .rules import DESIGNED
 from .statement import Statement
 
 

@@ -17,34 +17,35 @@ from .._geometry.mesh import Mesh, cells_at, typical_size
 from .._geometry.restraint import check_restraint, seams_of, steadied
 from .._materials.material import Material
 from .._materials.mirrors import twins_of
+from .._rules.mirror import mirror_planes
+from .._rules.rule import DESIGNED as DESIGNED
+from .._rules.rule import VOID as VOID
+from .._rules.rules import KEYS, Rules
+from .._rules.width import check_width
 from .conditions import at_order, fixed_by, load_cases, masses_at_nodes, region_arrays
 from .footprint import require_memory
 from .heat import Heat, Temperature, heat_arrays
 from .imprint import volume_places
 from .loads import Load, PointMass
 from .places import Place, Region, Support
+from .quantity import Quantity
 from .question import (
-    OF_CELLS,
-    Demand,
     Limit,
     Objective,
-    demand_of,
+    Response,
     place_on,
     quantity_of,
+    response_of,
     restored,
     stored,
 )
-from .rules import DESIGNED as DESIGNED
-from .rules import VOID as VOID
-from .rules import Rules, mirror_planes, regions_under, rules_from
-from .sense import check_demand, check_materials, checked_materials, checked_plane, remarks
-from .statement import SECTIONS, Statement, place_of, with_groups
+from .sense import check_materials, check_needs, checked_materials, checked_plane, remarks
+from .statement import SECTIONS, Statement, gauge_name, place_of, with_groups
 from .voxelization import Voxelization
-from .width import check_width
 
 LEAST_DENSITY = 1e-3  # the paper's z_min
 _STORED = ("fixed", "cases", "forces", "fill", "thickness", "plane", "filter_radius", "mass_limit")
-_RULES = ("mirror_x", "mirror_y", "mirror_z", "extrude", "draw", "min_width", "units", "voxel_size")
+_OPTIONAL = (*KEYS, "units", "voxel_size")  # stored only if given; a mirror, plane by plane
 # What the arrays of an earlier release stand for.
 _ADDED = {
     "gravity": (),
@@ -123,6 +124,7 @@ class Problem:
         if not isinstance(objective, Objective) or not all(isinstance(x, Limit) for x in limits):
             raise InputError("objective takes an Objective, and limits a list of Limit")
         asked: list[Objective | Limit] = [objective, *limits]
+        quantities = _quantities_of(asked)
         sections = (supports, loads, point_masses, temperatures, heats, regions)
         gauges = [Place(**place_of(one)) for one in asked]
         statement = Statement(
@@ -130,7 +132,7 @@ class Problem:
         )
         self.units, self.voxel_size, self._stated, notes = units, None, statement, []
         if voxel_size is not None:
-            of_cells = volume_places(statement, [quantity_of(one) in OF_CELLS for one in asked])
+            of_cells = volume_places(statement, [one.local for one in quantities])
             planes, depth = mirror_planes(mirror, mesh.dim), positive("thickness", thickness)
             grid = Voxelization(statement, voxel_size, of_cells, planes, depth)
             self.voxel_size, statement, notes = grid.size, grid.statement, grid.remarks
@@ -143,7 +145,7 @@ class Problem:
         cases = len({str(one.case) for one in entries["load"]})
         self.filter_radius = self._checked_radius(filter_radius, cases or 1)
         thermal = bool(entries["temperature"] or entries["heat"])
-        vibrates = "frequency" in map(quantity_of, asked)
+        vibrates = any("modes" in one.needs for one in quantities)
         elastic = bool(entries["support"] or entries["load"] or vibrates or not thermal)
         check_materials(self.materials, elastic, thermal)
         self.void_conductivity = _checked_void_conductivity(void_conductivity)
@@ -151,9 +153,11 @@ class Problem:
         if elastic:
             check_restraint(mesh, self.fixed)
         self._land(statement)
-        self._set_rules(mirror, extrude, draw, min_width)
-        self.fill, self.allowed = regions_under(
-            self._rules, mesh, *region_arrays(entries["region"], mesh, self._names)
+        mirror_planes(mirror, mesh.dim)
+        self.mirror, self.extrude = dict(mirror or {}), extrude
+        self.draw, self.min_width = draw, min_width
+        self.fill, self.allowed = self._rules.on_regions(
+            mesh, *region_arrays(entries["region"], mesh, self._names)
         )
         if (self.fill == VOID).any() and elastic:
             self._check_load_paths(self.fill != VOID)
@@ -163,11 +167,11 @@ class Problem:
 
     @property
     def objective(self) -> Objective:
-        return cast(Objective, self._demands[0].given)
+        return cast(Objective, self._responses[0].given)
 
     @property
     def limits(self) -> tuple[Limit, ...]:
-        return tuple(cast(Limit, demand.given) for demand in self._demands[1:])
+        return tuple(cast(Limit, response.given) for response in self._responses[1:])
 
     @property
     def averaged(self) -> np.ndarray:
@@ -188,8 +192,7 @@ class Problem:
     def to_arrays(self) -> dict[str, np.ndarray]:
         """All but the mesh and the materials, by name."""
         arrays = {name: np.asarray(getattr(self, name)) for name in (*_STORED, "allowed", *_ADDED)}
-        arrays |= stored(self._demands)
-        rules = {"extrude": self.extrude, "draw": self.draw, "min_width": self.min_width}
+        arrays |= stored(self._responses)
         arrays |= self._stated.to_arrays(self.mesh) if self._stated else {}
         if self.averaged.size:
             weights = self._averaging.tocoo()
@@ -197,7 +200,7 @@ class Problem:
                 "averaging_nodes": np.array(weights.coords),
                 "averaging_weights": weights.data,
             }
-        rules |= {"units": self.units, "voxel_size": self.voxel_size}
+        rules = {name: getattr(self, name) for name in _OPTIONAL if name != "mirror"}
         rules |= {f"mirror_{axis}": level for axis, level in self.mirror.items()}
         return arrays | {name: np.asarray(rule) for name, rule in rules.items() if rule is not None}
 
@@ -217,10 +220,10 @@ class Problem:
         self.fixed, self.forces, self.fill = found["fixed"], found["forces"], found["fill"]
         everywhere = np.ones((len(materials), len(self.fill)), bool)
         self.allowed = np.asarray(arrays.get("allowed", everywhere))
-        rules = {name: np.asarray(arrays[name]).item() for name in _RULES if name in arrays}
-        planes = {axis: rules[f"mirror_{axis}"] for axis in "xyz" if f"mirror_{axis}" in rules}
-        self._set_rules(planes, *map(rules.get, ("extrude", "draw", "min_width")))
-        self.units, self.voxel_size = rules.get("units"), rules.get("voxel_size")
+        given = {name: np.asarray(arrays[name]).item() for name in _OPTIONAL if name in arrays}
+        vars(self).update(dict.fromkeys(_OPTIONAL) | given)
+        planes = {axis: arrays.get(f"mirror_{axis}") for axis in "xyz"}
+        self.mirror = {axis: np.asarray(x).item() for axis, x in planes.items() if x is not None}
         self._stated = Statement.from_arrays(mesh, arrays) if "statement" in arrays else None
         added = {name: np.asarray(arrays.get(name, value), float) for name, value in _ADDED.items()}
         self.point_mass, self.temperature = added["point_mass"], added["temperature"]
@@ -232,7 +235,7 @@ class Problem:
             )
             self._averaging = sparse.csr_array(entries, (len(mesh.points),) * 2)
         self.gravity = added["gravity"] if "gravity" in arrays else 0 * self.forces[:, :1]
-        self._demands = restored(arrays, mesh, self.cases, self._names)
+        self._responses = restored(arrays, mesh, self.cases, self._names)
         shapes = (self.fixed.shape, self.forces.shape, self.fill.shape)
         if shapes != (mesh.points.shape, (len(self.cases), *mesh.points.shape), mesh.volumes.shape):
             raise InputError("these arrays are of a problem on another mesh")
@@ -263,34 +266,22 @@ class Problem:
         )
 
     def _ask(self, asked: list[Objective | Limit], gauges: Sequence[Place]) -> None:
-        filled = self.fill == np.arange(len(self.materials))[:, None]
-        present, self._demands = filled | self.allowed & (self.fill == DESIGNED), []
+        self._responses = []
         for number, (given, gauge) in enumerate(zip(asked, gauges, strict=True)):
-            with within(f"limit[{number - 1}]" if number else "objective"):
-                self._demands.append(
-                    demand_of(given, gauge, self.mesh, self.fill, self.cases, self._names)
+            with within(gauge_name(number)):
+                self._responses.append(
+                    response_of(given, gauge, self.mesh, self.fill, self.cases, self._names)
                 )
-                check_demand(self._demands[-1], self.materials, present, self.power)
-        if self._demands[0].is_budget and all(one.is_budget for one in self._demands):
+                check_needs(self._responses[-1], self.power)
+                self._responses[-1].quantity.check(self, self._responses[-1])
+        if self._responses[0].is_budget and all(one.is_budget for one in self._responses):
             raise InputError("the lightest part is none at all: add a limit that it must keep")
-        for remark in remarks(self._demands, self.cases):
+        for remark in remarks(self._responses, self.cases):
             self._warn(remark)
-
-    def _set_rules(
-        self,
-        mirror: Mapping[str, float] | None,
-        extrude: str | None,
-        draw: str | None,
-        min_width: float | None,
-    ) -> None:
-        mirror_planes(mirror, self.mesh.dim)
-        self.mirror, self.extrude = dict(mirror or {}), extrude
-        self.draw, self.min_width = draw, min_width
 
     @cached_property
     def _rules(self) -> Rules:
-        rules = (self.mirror, self.extrude, self.draw, self.min_width)
-        return rules_from(self.mesh, self.materials, *rules)
+        return Rules.of({key: getattr(self, key) for key in KEYS}, self.mesh, self.materials)
 
     def _check_rules(self) -> None:
         if seams := seams_of(self.mesh):
@@ -345,8 +336,8 @@ class Problem:
         lightest = np.array([material.density.min() for material in self.materials])
         heaviest = np.array([material.density.max() for material in self.materials])
         densest = reduce(np.maximum, map(np.multiply, heaviest, self.allowed))
-        totals = [x.bound for x in self._demands if x.is_budget and x.material < 0 and x.bound]
-        if mass is None and fraction is None and (totals or len(self._demands) > 1 or self._free):
+        totals = [x.bound for x in self._responses if x.is_budget and x.material < 0 and x.bound]
+        if mass is None and fraction is None and (totals or len(self._responses) > 1 or self._free):
             if not totals:
                 return np.inf
             given, limit = f"mass ≤ {min(totals)}", min(totals)
@@ -377,14 +368,14 @@ class Problem:
         most = (
             self.volumes[filled] @ heaviest[self.fill[filled]] + (designed * densest) @ self.volumes
         )
-        if limit >= most * (1 - 1e-12) and not self._demands[0].is_budget:
+        if limit >= most * (1 - 1e-12) and not self._responses[0].is_budget:
             self._warn(f"{given} does not bind: the part weighs {most:.4g} at most; lower it")
         return float(limit)
 
     @property
     def _free(self) -> bool:
         """Whether more mass need not be better."""
-        return self._demands[0].of in ("frequency",) or bool(self.gravity.any())
+        return not self._responses[0].quantity.wants_mass or bool(self.gravity.any())
 
     def _warn(self, message: str) -> None:
         self.warnings += (message,)
@@ -395,17 +386,27 @@ def rules_of(problem: Problem) -> Rules:
     return problem._rules
 
 
-def demands_of(problem: Problem) -> list[Demand]:
+def responses_of(problem: Problem) -> list[Response]:
     """The objective, and then the limits."""
-    return problem._demands
+    return problem._responses
 
 
 def is_plain(problem: Problem) -> bool:
     """Whether it asks only for the least compliance within a mass."""
-    first, *limits = problem._demands
-    whole = first.of == "compliance" and first.sense > 0 and (first.cases == 1).all()
+    first, *limits = problem._responses
+    whole = (
+        first.quantity.is_work
+        and "displacement" in first.quantity.needs
+        and first.sense > 0
+        and (first.cases == 1).all()
+    )
     only_mass = all(one.is_budget and one.material < 0 for one in limits)
     return bool(whole and only_mass and not problem.gravity.any())
+
+
+def is_local(problem: Problem) -> bool:
+    """Whether the objective or a limit has a value in each cell, as stress does."""
+    return any(one.quantity.local for one in problem._responses)
 
 
 def stated_by(problem: Problem) -> Statement | None:
@@ -430,9 +431,9 @@ def on_mesh(
     if problem.fixed.any():
         other.fixed = steadied(mesh, other.fixed)
     other._land(statement)
-    other._demands = [
-        replace(demand, place=place_on(demand.given, gauge, mesh, fill, may_be_empty=True))
-        for demand, gauge in zip(problem._demands, statement.entries["gauge"], strict=True)
+    other._responses = [
+        replace(response, place=place_on(response.given, gauge, mesh, fill, may_be_empty=True))
+        for response, gauge in zip(problem._responses, statement.entries["gauge"], strict=True)
     ]
     return other
 
@@ -444,10 +445,18 @@ def averaging_of(problem: Problem) -> sparse.csr_array:
 
 def with_bounds(problem: Problem, bounds: Sequence[float]) -> Problem:
     """The problem with other values for its limits."""
-    other, (objective, *limits) = copy(problem), problem._demands
+    other, (objective, *limits) = copy(problem), problem._responses
     pairs = zip(limits, bounds, strict=True)
-    other._demands = [objective, *(replace(one, bound=float(bound)) for one, bound in pairs)]
+    other._responses = [objective, *(replace(one, bound=float(bound)) for one, bound in pairs)]
     return other
+
+
+def _quantities_of(asked: Sequence[Objective | Limit]) -> list[Quantity]:
+    quantities = []
+    for number, given in enumerate(asked):
+        with within(gauge_name(number)):
+            quantities.append(quantity_of(given))
+    return quantities
 
 
 def _checked_void_conductivity(share: float) -> float:

@@ -12,19 +12,8 @@ from .._errors import InputError, numbers, positive, unknown
 from .._geometry.mesh import Mesh
 from .loads import spread
 from .places import Place, cells_of, membership, placed, select
+from .quantity import QUANTITIES, Quantity
 
-# The selectors that each quantity takes.
-SELECTORS = {
-    "compliance": ("case", "weights"),
-    "mass": ("material",),
-    "displacement": ("place", "case", "direction"),
-    "stress": ("place", "case", "designed"),
-    "failure": ("place", "case", "designed"),
-    "frequency": (),
-    "heat": (),
-    "temperature": ("place",),
-}
-OF_CELLS, THERMAL = ("stress", "failure"), ("heat", "temperature")
 _PLAIN_FIELDS = ("case", "weights", "material", "direction", "designed")
 
 
@@ -65,8 +54,8 @@ class Limit(Selectors):
 
 
 @dataclass(frozen=True, eq=False)
-class Demand:
-    """The objective or a limit, with its selectors resolved.
+class Response:
+    """A design response: the objective or a limit, with its selectors resolved.
 
     sense:     1 if less is better, or -1.
     bound:     None for the objective.
@@ -88,9 +77,19 @@ class Demand:
         return self.of if isinstance(self.of, str) else getattr(self.of, "__name__", "quantity")
 
     @property
+    def quantity(self) -> Quantity:
+        return quantity_of(self.given)
+
+    @property
+    def holds_place(self) -> bool:
+        """Whether it is measured at a point, or as a mean, which must then be of the solid."""
+        pointed = self.given.direction is not None or np.count_nonzero(self.place) == 1
+        return self.quantity.holds_place and bool(pointed)
+
+    @property
     def is_budget(self) -> bool:
         """Whether it asks for little mass."""
-        return self.of == "mass" and self.sense > 0
+        return self.quantity.is_mass and self.sense > 0
 
     def outcome(self, value: float) -> dict[str, Any]:
         assert self.bound is not None
@@ -99,28 +98,26 @@ class Demand:
         return {"of": self.name, "value": value, key: self.bound, "met": met}
 
 
-def demand_of(
+def response_of(
     given: Objective | Limit,
     gauge: Place,
     mesh: Mesh,
     fill: np.ndarray,
     cases: Sequence[str],
     materials: Sequence[str],
-) -> Demand:
+) -> Response:
     """`gauge` is its place on this mesh."""
-    of, sense, bound = _asked(given)
-    if not callable(of) and of not in SELECTORS:
-        raise unknown("quantity", of, SELECTORS)
+    (of, sense, bound), quantity = _asked(given), quantity_of(given)
     used = [key for key in _PLAIN_FIELDS if getattr(given, key) is not None]
     for key in used + ["place"] * placed(given):
-        if key not in SELECTORS.get(of if isinstance(of, str) else "", ()):
+        if key not in quantity.selectors:
             raise InputError(f"{'a ' * (key == 'place')}{key} does not apply to {of}: remove it")
-    if bound is not None and of not in ("displacement", "temperature") and isinstance(of, str):
+    if bound is not None and not quantity.signed:
         positive("most" if sense > 0 else "least", bound)
     if given.material not in (None, *materials):
         raise unknown("material", given.material, materials)
     material = -1 if given.material is None else materials.index(given.material)
-    return Demand(
+    return Response(
         given,
         of,
         sense,
@@ -131,11 +128,15 @@ def demand_of(
     )
 
 
-def quantity_of(given: Objective | Limit) -> Any:
-    return given.of if isinstance(given, Limit) else given.minimize or given.maximize
+def quantity_of(given: Objective | Limit) -> Quantity:
+    if callable(of := _asked(given)[0]):
+        return QUANTITIES[None]
+    if not isinstance(of, str) or of not in QUANTITIES:
+        raise unknown("quantity", of, list(filter(None, QUANTITIES)))
+    return QUANTITIES[of]
 
 
-def stored(demands: Sequence[Demand]) -> dict[str, np.ndarray]:
+def stored(responses: Sequence[Response]) -> dict[str, np.ndarray]:
     """A function of the user's is stored by its name alone."""
     entries = [
         {"name": one.name, "own": callable(one.of), "sense": one.sense, "bound": one.bound}
@@ -144,18 +145,18 @@ def stored(demands: Sequence[Demand]) -> dict[str, np.ndarray]:
             for key in _PLAIN_FIELDS
             if key != "designed" or one.given.designed
         }
-        for one in demands
+        for one in responses
     ]
-    places = {f"place_{k}": one.place for k, one in enumerate(demands) if one.place.size}
+    places = {f"place_{k}": one.place for k, one in enumerate(responses) if one.place.size}
     return {"question": np.asarray(json.dumps(entries))} | places
 
 
 def restored(
     arrays: Mapping[str, Any], mesh: Mesh, cases: Sequence[str], materials: Sequence[str]
-) -> list[Demand]:
+) -> list[Response]:
     if "question" not in arrays:
-        return [demand_of(Objective("compliance"), Place(), mesh, np.empty(0), cases, materials)]
-    demands = []
+        return [response_of(Objective("compliance"), Place(), mesh, np.empty(0), cases, materials)]
+    responses = []
     for k, entry in enumerate(json.loads(str(np.asarray(arrays["question"]).item()))):
         name, own, sense, bound = (entry.pop(key) for key in ("name", "own", "sense", "bound"))
         of = _Absent(name) if own else name
@@ -166,8 +167,8 @@ def restored(
             given = Limit(of, **{"most" if sense > 0 else "least": bound}, **entry)
         material = -1 if given.material is None else materials.index(given.material)
         place = np.asarray(arrays.get(f"place_{k}", np.empty(0)))
-        demands.append(Demand(given, of, sense, bound, _weights(given, cases), material, place))
-    return demands
+        responses.append(Response(given, of, sense, bound, _weights(given, cases), material, place))
+    return responses
 
 
 class _Absent:
@@ -223,7 +224,7 @@ def _weights(given: Selectors, cases: Sequence[str]) -> np.ndarray:
 def place_on(
     given: Objective | Limit, gauge: Place, mesh: Mesh, fill: np.ndarray, may_be_empty: bool = False
 ) -> np.ndarray:
-    """A demand's `place`, given the regions' `fill`. On a part, nothing may be left of it."""
+    """A response's `place`, given the regions' `fill`. On a part, nothing may be left of it."""
     if not isinstance(given.designed, bool | np.bool_ | None):
         raise InputError(f"designed = {given.designed!r}: give true or false")
     place = _place(given, gauge, mesh, may_be_empty)
@@ -237,7 +238,7 @@ def place_on(
 
 
 def _place(given: Objective | Limit, gauge: Place, mesh: Mesh, may_be_empty: bool) -> np.ndarray:
-    of_cells = quantity_of(given) in OF_CELLS
+    of_cells = quantity_of(given).local
     if may_be_empty and placed(gauge) and not mesh.groups[gauge.group or 0].nodes.size:
         return np.zeros(len(mesh.cells if of_cells else mesh.points), bool)
     if given.direction is not None:

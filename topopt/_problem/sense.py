@@ -6,9 +6,7 @@ import numpy as np
 
 from .._errors import InputError, unknown
 from .._materials.material import Material, in_dimension
-from .question import THERMAL, Demand
-
-LOADED = ("compliance", "displacement", "stress", "failure")
+from .question import Response
 
 
 def check_materials(materials: Sequence[Material], elastic: bool, thermal: bool) -> None:
@@ -19,38 +17,25 @@ def check_materials(materials: Sequence[Material], elastic: bool, thermal: bool)
             raise InputError(f"material {one.name!r} has no conductivity: give it one")
 
 
-def check_demand(
-    demand: Demand,
-    materials: Sequence[Material],
-    present: np.ndarray,
-    power: np.ndarray,
-) -> None:
-    """`present` (N, e) says where each material can be."""
-    if demand.of in LOADED and not demand.cases.size:
-        hint = ", or ask for another objective" if demand.bound is None else ""
+def check_needs(response: Response, power: np.ndarray) -> None:
+    """Whether there is something to solve for the fields that it needs."""
+    if "displacement" in response.quantity.needs and not response.cases.size:
+        hint = ", or ask for another objective" if response.bound is None else ""
         raise InputError(f"there is no load: add one{hint}")
-    if demand.of in THERMAL and not power.size:
-        raise InputError(f"{demand.of} needs a fixed temperature and a source of heat: add them")
-    if demand.of == "heat" and not power.any():
-        raise InputError("heat is zero without a source of heat: add one")
-    if demand.of == "failure":
-        there = [row[demand.place if demand.place.size else ...].any() for row in present]
-        if weak := [
-            m.name for m, on in zip(materials, there, strict=True) if on and not m.strength
-        ]:
-            raise InputError(f"failure needs the strength of {', '.join(weak)}: add it")
+    if "temperature" in response.quantity.needs and not power.size:
+        raise InputError(f"{response.of} needs a fixed temperature and a source of heat: add them")
 
 
-def used_cases(demands: Sequence[Demand]) -> np.ndarray:
+def used_cases(responses: Sequence[Response]) -> np.ndarray:
     """(cases,). A function of the user's may use any."""
-    used = np.zeros(len(demands[0].cases), bool)
-    for demand in demands:
-        used |= (demand.cases > 0) & (demand.of in LOADED or callable(demand.of))
+    used = np.zeros(len(responses[0].cases), bool)
+    for response in responses:
+        used |= (response.cases > 0) & response.quantity.reads("displacement")
     return used
 
 
-def remarks(demands: Sequence[Demand], cases: Sequence[str]) -> Iterator[str]:
-    for name in np.array(cases)[~used_cases(demands)].tolist():
+def remarks(responses: Sequence[Response], cases: Sequence[str]) -> Iterator[str]:
+    for name in np.array(cases)[~used_cases(responses)].tolist():
         yield f"no objective or limit uses the load case {name!r}: it is only solved and reported"
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._geometry.mesh import centres_of
 from .._materials.material import Material, criterion_of
-from .problem import Problem, demands_of
+from .problem import Problem, responses_of
 from .question import stored
 
 _PARTS = (
@@ -35,7 +35,7 @@ def signature_of(problem: Problem) -> np.ndarray:
             0 if one.parameter is None else one.parameter,
         )
     ]
-    mesh, demands = problem.mesh, demands_of(problem)
+    mesh, responses = problem.mesh, responses_of(problem)
     parts = (
         (
             centres_of(mesh, slice(None, None, len(mesh.cells) // 99_999 + 1)),
@@ -54,8 +54,8 @@ def signature_of(problem: Problem) -> np.ndarray:
             problem.min_width or 0,
         ),
         (
-            list(stored(demands)["question"].item().encode()),
-            *(demand.place for demand in demands),
+            list(stored(responses)["question"].item().encode()),
+            *(response.place for response in responses),
             *(criterion.quadratic for one in problem.materials if (criterion := criterion_of(one))),
         ),
         (problem.gravity, problem.point_mass),

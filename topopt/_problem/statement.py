@@ -37,8 +37,7 @@ class Statement:
         """Each entry, with its name. Its position here is its number among a complex's places."""
         for section in SECTIONS:
             for k, entry in enumerate(self.entries[section]):
-                gauge = f"limit[{k - 1}]" if k else "objective"
-                yield gauge if section == "gauge" else f"{section}[{k}]", entry
+                yield gauge_name(k) if section == "gauge" else f"{section}[{k}]", entry
 
     def numbers(self, section: str) -> range:
         first = sum(
@@ -93,6 +92,10 @@ class Statement:
         if "shape_points" in arrays:
             mesh = Mesh(arrays["shape_points"], arrays["shape_cells"])
         return cls(with_groups(mesh, groups), {name: (*own,) for name, own in entries.items()})
+
+
+def gauge_name(number: int) -> str:
+    return f"limit[{number - 1}]" if number else "objective"
 
 
 def with_groups(mesh: Mesh, groups: Mapping[Any, Group]) -> Mesh:

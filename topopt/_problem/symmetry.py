@@ -5,9 +5,8 @@ import numpy as np
 from .._geometry.mesh import box_of, size_of
 from .._geometry.patterns import images_of
 from .._materials.mirrors import twins_of
-from .problem import Problem, demands_of, is_plain, rules_of
-from .question import OF_CELLS
-from .rules import Mirror
+from .._rules.mirror import Mirror
+from .problem import Problem, is_plain, responses_of, rules_of
 
 _TOLERANCE = 1e-6
 
@@ -24,7 +23,7 @@ def symmetries_of(problem: Problem) -> list[Mirror]:
             continue
         nodes = images_of(mesh, axis, level, of_nodes=True)
         if nodes.exact and _conditions_are(problem, nodes.nearest, axis):
-            mirror = Mirror.of(mesh, problem.materials, axis, level)
+            mirror = Mirror(mesh, problem.materials, axis, level)
             allowed = problem.allowed[mirror.twins][:, mirror.images.nearest]
             same = (mirror.reflected(problem.fill) == problem.fill).all() and (
                 allowed == problem.allowed
@@ -47,19 +46,19 @@ def _might_be(problem: Problem, axis: int, level: float) -> bool:
 
 def _the_rest_is(problem: Problem, image: np.ndarray, mirror: Mirror) -> bool:
     """Heat, masses, gravity, and what is asked."""
-    demands, gravity = demands_of(problem), problem.gravity
+    responses, gravity = responses_of(problem), problem.gravity
     by_node = [problem.temperature, problem.power, problem.point_mass]
-    by_node += [one.place for one in demands if one.of not in OF_CELLS]
-    by_cell = [one.place for one in demands if one.of in OF_CELLS]
+    by_node += [one.place for one in responses if not one.quantity.local]
+    by_cell = [one.place for one in responses if one.quantity.local]
     pairs = [(x, image) for x in by_node] + [(x, mirror.images.nearest) for x in by_cell]
     fields = [(np.nan_to_num(1.0 * x, nan=np.pi), other) for x, other in pairs if x.size]
     if any(np.abs(x - x[other]).max() > _TOLERANCE * np.abs(x).max() for x, other in fields):
         return False
     if is_plain(problem):
         return True
-    uneven = any(one.material >= 0 or len(set(one.cases)) > 1 for one in demands)
-    own = any(callable(one.of) or one.given.direction is not None for one in demands)
-    reversible = not any(one.of == "failure" for one in demands)  # or a load's sign counts
+    uneven = any(one.material >= 0 or len(set(one.cases)) > 1 for one in responses)
+    own = any(one.quantity.opaque or one.given.direction is not None for one in responses)
+    reversible = all(one.quantity.reversible for one in responses)  # or a load's sign counts
     heavy = gravity.any() and (gravity.shape[1] > 1 or gravity[..., mirror.axis].any())
     flipped = problem.forces[:, image] * (1 - 2 * (np.arange(problem.mesh.dim) == mirror.axis))
     alike = np.allclose(flipped, problem.forces, atol=_TOLERANCE * np.abs(flipped).max(initial=0))

@@ -3,17 +3,16 @@
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from .._problem.problem import Problem
 from .._solvers.analysis import mean_stresses
 from .._solvers.equilibrium import Solution
 from .contents import Contents
-
-if TYPE_CHECKING:
-    from .physics import Physics
+from .vibration import Modes
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -108,15 +107,34 @@ class Body:
 
 
 @dataclass(frozen=True, eq=False)
-class Solved:
-    """Behind a body. `guesses` holds solutions by name, which later solves begin from."""
+class Guesses:
+    """Earlier solutions, from which solves begin. The displacement's is in a `WarmStart`.
 
-    physics: "Physics"
+    rise, flux:  the temperature above the lowest fixed one, and its adjoint.
+    """
+
+    adjoint: np.ndarray | None = None
+    rise: np.ndarray | None = None
+    flux: np.ndarray | None = None
+    modes: np.ndarray | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """The solutions behind a body. `weight_shares` (n, e) take gravity to the nodes, if it acts."""
+
     contents: Contents
     elastic: Solution | None
+    thermal: Solution | None
     temperature: np.ndarray
-    guesses: dict[str, np.ndarray]
+    modes: Modes | None
+    weight_shares: sparse.csr_array | None
+    guesses: Guesses
     tolerance: float
+
+    @property
+    def solutions(self) -> list[Solution]:
+        return [one for one in (self.elastic, self.thermal) if one]
 
 
 def state_of(body: Body) -> Solved:

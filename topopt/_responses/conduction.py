@@ -12,6 +12,11 @@ from .body import FullGradient
 from .contents import Contents
 
 
+def lift_of(problem: Problem) -> np.ndarray:
+    """(1, n), the fixed temperatures above the lowest of them, and 0 at the free nodes."""
+    return np.nan_to_num(problem.temperature - np.nanmin(problem.temperature))[None]
+
+
 def void_tensor(problem: Problem) -> np.ndarray:
     best = max(np.linalg.eigvalsh(np.asarray(m.conductivity)).max() for m in problem.materials)
     return problem.void_conductivity * best * np.eye(problem.mesh.dim)

@@ -4,19 +4,20 @@ import numpy as np
 
 from .._geometry.mesh import incidence_of
 from .._problem.anchors import needed_nodes
-from .._problem.question import Demand
+from .._problem.quantity import Quantity
+from .._problem.question import Response
 from .body import Body, Gradient, Measure, state_of
 
 _FAINT = 0.05  # the solidity around a node below which it ceases to count
 
 
-def displacement(body: Body, demand: Demand) -> Measure:
-    return (_sizes if demand.given.direction is None else _mean)(body, demand)
+def displacement(body: Body, response: Response) -> Measure:
+    return (_sizes if response.given.direction is None else _mean)(body, response)
 
 
-def _mean(body: Body, demand: Demand) -> Measure:
-    way = np.asarray(demand.given.direction, float)
-    shares, cases = np.outer(demand.place, way / np.linalg.norm(way)), demand.cases > 0
+def _mean(body: Body, response: Response) -> Measure:
+    way = np.asarray(response.given.direction, float)
+    shares, cases = np.outer(response.place, way / np.linalg.norm(way)), response.cases > 0
 
     def gradient(weights: np.ndarray) -> Gradient:
         load = np.zeros_like(body.displacement)
@@ -26,12 +27,12 @@ def _mean(body: Body, demand: Demand) -> Measure:
     return np.tensordot(body.displacement[cases], shares, 2), gradient
 
 
-def _sizes(body: Body, demand: Demand) -> Measure:
+def _sizes(body: Body, response: Response) -> Measure:
     problem, contents = body.problem, state_of(body).contents
-    nodes = np.flatnonzero(demand.place) if demand.place.size else np.arange(len(problem.fixed))
+    nodes = np.flatnonzero(response.place) if response.place.size else np.arange(len(problem.fixed))
     around, chosen = (
         incidence_of(problem.mesh).T.tocsr()[nodes],
-        (np.flatnonzero(demand.cases)[:, None], nodes),
+        (np.flatnonzero(response.cases)[:, None], nodes),
     )
     solidity, sure = around @ contents.solidity, needed_nodes(problem)[nodes]
     if contents.exponent is None:
@@ -51,3 +52,13 @@ def _sizes(body: Body, demand: Demand) -> Measure:
         )
 
     return (counts * sizes).ravel(), gradient
+
+
+DISPLACEMENT = Quantity(
+    measure=displacement,
+    needs=("displacement",),
+    selectors=("place", "case", "direction"),
+    signed=True,
+    reads_void=True,
+    holds_place=True,
+)

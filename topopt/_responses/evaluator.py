@@ -5,17 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._problem.corners import corner_cells
-from .._problem.problem import DESIGNED, VOID, Problem, demands_of
+from .._problem.problem import DESIGNED, VOID, Problem, responses_of
 from .._solvers.equilibrium import Equilibrium, WarmStart
 from .._space.design_space import DesignSpace
 from .._space.fields import Derivatives, Mixture, Sensitivities, StiffnessField
 from .._space.variables import Penalty, Variables
-from .body import Body, Gradient
+from .adjoint import total_derivatives
+from .body import Body, Gradient, Guesses
 from .contents import Contents
 from .mass import counted_by
 from .physics import Physics
-
-Guesses = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +34,7 @@ class Evaluator:
     @classmethod
     def of(cls, problem: Problem, published: bool = False) -> "Evaluator":
         """If the objective is one material's mass, a mixture's mass is that."""
-        objective, count = demands_of(problem)[0], len(problem.materials)
+        objective, count = responses_of(problem)[0], len(problem.materials)
         counted = counted_by(objective, count) if objective.is_budget else None
         space = DesignSpace(problem, published, counted)
         if (corners := corner_cells(problem)).any():
@@ -88,12 +87,12 @@ class Evaluator:
         mixture = self.design_space.mixture(variables, Penalty())
         return self.evaluate(variables, mixture, warm, guesses, tolerance, whole)
 
-    def derivatives(self, evaluation: Evaluation, gradient: Gradient) -> Derivatives:
-        total = self.physics.pulled_back(evaluation.body, gradient)
+    def sensitivities(
+        self, evaluation: Evaluation, gradient: Gradient
+    ) -> tuple[Sensitivities, Guesses]:
+        """By the variables; and the guesses for the next evaluation, with its adjoints."""
+        total, guesses = total_derivatives(evaluation.body, gradient)
         coefficients = evaluation.field.stiffness.coefficients
         energies = np.zeros_like(coefficients) if total.energies is None else total.energies
-        return Derivatives(energies, total.presence, total.mass, total.fraction, total.turn)
-
-    def sensitivities(self, evaluation: Evaluation, gradient: Gradient) -> Sensitivities:
-        derivatives = self.derivatives(evaluation, gradient)
-        return self.design_space.sensitivities(evaluation.variables, evaluation.field, derivatives)
+        by = Derivatives(energies, total.presence, total.mass, total.fraction, total.turn)
+        return self.design_space.sensitivities(evaluation.variables, evaluation.field, by), guesses

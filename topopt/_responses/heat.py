@@ -2,23 +2,41 @@
 
 import numpy as np
 
-from .._problem.question import Demand
+from .._errors import InputError
+from .._problem.problem import Problem
+from .._problem.quantity import Quantity
+from .._problem.question import Response
 from .body import Body, FullGradient, Measure, Pair, state_of
+from .conduction import lift_of
 
 
-def heat(body: Body, demand: Demand) -> Measure:
-    state, power = state_of(body), body.problem.power
-    physics, rise = state.physics, state.guesses["rise"]
+def heat(body: Body, response: Response) -> Measure:
+    thermal, power, lift = state_of(body).thermal, body.problem.power, lift_of(body.problem)
+    assert thermal
+    rise = thermal.displacement
 
     def gradient(weight: np.ndarray) -> FullGradient:
-        assert physics.flow
-        by_power = weight[0] * (rise + physics.lift)[0]
-        if physics.lift.any():
+        by_power = weight[0] * (rise + lift)[0]
+        if lift.any():  # or it is its own adjoint
             return FullGradient(temperature=weight[0] * power, power=by_power)
-        mutual, pairs = (
-            physics.flow.mutual(rise, rise, physics.flow.everything),
-            (Pair(-weight[0], rise, rise),),
+        pairs = (Pair(-weight[0], rise, rise),)
+        return FullGradient(
+            conduction=-weight[0] * thermal.energies, power=2 * by_power, pairs=pairs
         )
-        return FullGradient(conduction=-weight[0] * mutual, power=2 * by_power, pairs=pairs)
 
-    return np.array([power @ (rise + physics.lift)[0]]), gradient
+    return np.array([power @ (rise + lift)[0]]), gradient
+
+
+def _check(problem: Problem, response: Response) -> None:
+    if not problem.power.any():
+        raise InputError("heat is zero without a source of heat: add one")
+
+
+HEAT = Quantity(
+    measure=heat,
+    needs=("temperature",),
+    check=_check,
+    is_work=True,
+    follows_loads=False,
+    least_penalty=0.75,  # or its thin fins stay grey
+)

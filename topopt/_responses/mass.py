@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from .._problem.question import Demand
+from .._problem.quantity import Quantity
+from .._problem.question import Response
 from .body import Body, Gradient, Measure
 
 
-def mass(body: Body, demand: Demand) -> Measure:
-    counted = counted_by(demand, len(body.mass))[:, None]
+def mass(body: Body, response: Response) -> Measure:
+    counted = counted_by(response, len(body.mass))[:, None]
 
     def gradient(weight: np.ndarray) -> Gradient:
         return Gradient(mass=np.broadcast_to(weight[0] * counted, body.mass.shape))
@@ -15,6 +16,9 @@ def mass(body: Body, demand: Demand) -> Measure:
     return np.array([(counted * body.mass).sum()]), gradient
 
 
-def counted_by(demand: Demand, count: int) -> np.ndarray:
+def counted_by(response: Response, count: int) -> np.ndarray:
     """(N,), one for each material that counts."""
-    return np.ones(count) if demand.material < 0 else np.eye(count)[demand.material]
+    return np.ones(count) if response.material < 0 else np.eye(count)[response.material]
+
+
+MASS = Quantity(measure=mass, selectors=("material",), is_mass=True)

@@ -10,7 +10,6 @@ from scipy import sparse
 from .._geometry.elements import KINDS, quadrature, shape_functions
 from .._geometry.mesh import Mesh, shapes_in
 from .._materials.cells import packed
-from .._materials.material import criterion_of
 from .._materials.strength import VON_MISES, Criterion
 from .._materials.tensors import COMPONENT, bond_generators
 from .._problem.problem import Problem, averaging_of
@@ -18,9 +17,11 @@ from .body import FullGradient
 from .contents import Contents
 from .own_axes import OwnAxes
 
+Criteria = list[Criterion | None]  # by material
+
 
 class NodalStress:
-    """Its `values` (cases, n) are von Mises's stress, or with `failure` the index of that.
+    """Its `values` (cases, n) are the index of each material's criterion, such as von Mises's.
 
     A node has the largest among the materials that it has in the `counted` cells, or 0.
     """
@@ -30,12 +31,12 @@ class NodalStress:
         problem: Problem,
         contents: Contents,
         displacement: np.ndarray,
-        failure: bool,
+        criteria: Criteria,
         counted: np.ndarray | bool = True,
     ) -> None:
         mesh, self._contents, self._u = problem.mesh, contents, displacement
         self._mesh, self._material = mesh, contents.presence.argmax(axis=0)
-        self._criteria = [criterion_of(one) if failure else VON_MISES for one in problem.materials]
+        self._criteria, failure = criteria, any(one is not VON_MISES for one in criteria)
         solid = contents.solidity > 0.5
         keys = mesh.cells + len(mesh.points) * np.where(solid, self._material, -1)[:, None].astype(
             int

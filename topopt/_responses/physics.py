@@ -1,4 +1,4 @@
-"""Solving a design for its displacement and temperature, and the adjoints of a gradient."""
+"""Solving a design for the fields that its quantities need: displacement, temperature, modes."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -7,17 +7,13 @@ import numpy as np
 from scipy import sparse
 
 from .._geometry.integrals import mass_shares
-from .._materials.cells import packed
-from .._problem.problem import Problem, demands_of
-from .._problem.question import OF_CELLS, THERMAL
+from .._problem.problem import Problem, responses_of
 from .._problem.sense import used_cases
-from .._solvers.equilibrium import ITERATE_TOLERANCE, Equilibrium, WarmStart
-from .._solvers.strains import through_mean_stress
-from . import conduction
-from .body import Body, FullGradient, Gradient, Pair, Solved, state_of
+from .._solvers.equilibrium import ITERATE_TOLERANCE, Equilibrium, Solution, WarmStart
+from .body import Body, Guesses, Solved
+from .conduction import conductivities, lift_of
 from .contents import Contents
-
-_ADJOINT_TOLERANCE, _LOOSEST = 300, 3e-4  # times the equilibrium's; and at most
+from .vibration import lowest_modes
 
 
 class Physics:
@@ -27,22 +23,20 @@ class Physics:
     """
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, mesh, demands = problem, problem.mesh, demands_of(problem)
-        self._used, self._heavy = used_cases(demands), bool(problem.gravity.any())
-        self._warms = any(one.of in THERMAL or callable(one.of) for one in demands)
+        self.problem, mesh, responses = problem, problem.mesh, responses_of(problem)
+        self._used, self._heavy = used_cases(responses), bool(problem.gravity.any())
+        self._warms = any(one.quantity.reads("temperature") for one in responses)
+        self._vibrates = any("modes" in one.quantity.needs for one in responses)
         self.equilibrium = self.flow = None
         if problem.fixed.any():
+            all_cells = any(one.quantity.reads_void for one in responses)
+            all_cells |= self._heavy or not self._used.any()
             self.equilibrium = Equilibrium(
-                mesh, problem.fixed, self._loads(None), problem.thickness
+                mesh, problem.fixed, self._loads(None), problem.thickness, all_cells
             )
-            quick = all(one.of in ("compliance", "mass", *OF_CELLS, *THERMAL) for one in demands)
-            if self._heavy or not quick or not self._used.any():  # no cell may be left out
-                self.equilibrium.loaded = self.equilibrium.everything
         if problem.power.size:
             held, power = np.isfinite(problem.temperature)[:, None], problem.power[None, :, None]
             self.flow = Equilibrium(mesh, held, power, problem.thickness)
-            self.lowest = np.nanmin(problem.temperature)
-            self.lift = np.nan_to_num(problem.temperature - self.lowest)[None]
 
     @property
     def main(self) -> Equilibrium:
@@ -55,71 +49,54 @@ class Physics:
         self,
         contents: Contents,
         warm: WarmStart,
-        guesses: dict[str, np.ndarray],
+        guesses: Guesses,
         tolerance: float | None = None,
         whole: bool = False,
     ) -> tuple[Body, WarmStart]:
         """With every shortcut, unless there is a `tolerance`. `whole` leaves nothing out."""
-        elastic, temperature, guesses = None, np.empty(0), dict(guesses)
+        problem, temperature = self.problem, np.empty(0)
+        elastic = thermal = modes = None
         if equilibrium := self.equilibrium:
-            if self._heavy or not self._used.all():
-                equilibrium.apply(self._loads(contents.inertia if self._heavy else None, whole))
+            if self._heavy or (whole and not self._used.all()):
+                inertia = contents.inertia if self._heavy else None
+                equilibrium = equilibrium.under(self._loads(inertia, whole))
             if tolerance is None:
                 elastic = equilibrium.solve(contents.tensors, warm)
             else:
                 elastic = equilibrium.solve_exactly(contents.tensors, warm, tolerance)
             warm = elastic.warm
         tolerance = tolerance or ITERATE_TOLERANCE
-        if self.flow and (self._warms or whole or not equilibrium):
-            earlier = guesses.get("rise")
-            start = replace(self.flow.blank(), solutions=() if earlier is None else (earlier,))
-            tensors = conduction.conductivities(self.problem, contents)
-            if self.lift.any():
-                self._unheld.load(tensors, self.flow.everything)
-                self.flow.apply((self.problem.power - self._unheld.product(self.lift))[..., None])
-            guesses["rise"] = self.flow.solve_exactly(tensors, start, tolerance).displacement
-            temperature = self.lowest + (guesses["rise"] + self.lift)[0]
-            warm = warm if equilibrium else replace(warm, solutions=(guesses["rise"],))
-        state = Solved(self, contents, elastic, temperature, guesses, tolerance)
-        return Body(self.problem, state), warm
-
-    def pulled_back(self, body: Body, given: Gradient) -> FullGradient:
-        """The total derivatives: by the energies, mass, presence, fraction and turn alone."""
-        total, contents = FullGradient() + given, state_of(body).contents
-        if total.stress is not None:
-            load, energies = through_mean_stress(
-                self.problem.mesh, contents.tensors, body.displacement, total.stress
+        if elastic and self._vibrates:
+            modes = lowest_modes(
+                problem, contents, elastic.stiffness, self._lumping, guesses.modes, tolerance
             )
-            total = replace(total, stress=None) + FullGradient(displacement=load, energies=energies)
-        if total.stiffness is not None:
-            both = total.stiffness + total.stiffness.swapaxes(1, 2)
-            entries, basis = packed(both * (1 - np.eye(both.shape[1]) / 2)), contents.tensors.basis
-            total += FullGradient(energies=entries @ basis.T if len(basis) else entries)
-        if total.displacement is not None:
-            total += self._from_displacement(body, total.displacement)
-        if total.temperature is not None:
-            total += self.from_temperature(body, total.temperature)
-        if total.conduction is not None:
-            total += conduction.pulled_back(self.problem, contents, total.conduction)
-        if total.forces is not None and self._heavy:
-            means = np.array(
-                [self._shares.T @ w.reshape(self.problem.fixed.shape) for w in total.forces]
-            )
-            total += FullGradient(inertia=(means * self.problem.gravity).sum(axis=(0, 2)))
-        if total.inertia is not None:
-            shape, (share, slope) = contents.presence.shape, contents.dwindling
-            total += FullGradient(
-                mass=np.broadcast_to(total.inertia * share, shape),
-                presence=np.broadcast_to(total.inertia * slope * contents.mass.sum(axis=0), shape),
-            )
-        return total
+            guesses = replace(guesses, modes=modes.shapes)
+        if self.flow and (self._warms or whole or not elastic):
+            thermal = self._conducted(self.flow, contents, guesses.rise, tolerance)
+            guesses = replace(guesses, rise=(rise := thermal.displacement))
+            temperature = np.nanmin(problem.temperature) + (rise + lift_of(problem))[0]
+            warm = warm if elastic else replace(warm, solutions=(rise,))
+        shares = self._shares if self._heavy else None
+        state = Solved(contents, elastic, thermal, temperature, modes, shares, guesses, tolerance)
+        return Body(problem, state), warm
 
     def release(self) -> None:
         for one in filter(None, (self.equilibrium, self.flow)):
-            one.release()
+            one.route.release()
+
+    def _conducted(
+        self, flow: Equilibrium, contents: Contents, guess: np.ndarray | None, tolerance: float
+    ) -> Solution:
+        """The rise of the free temperatures. Unequal fixed ones act on them as sources."""
+        tensors, lift = conductivities(self.problem, contents), lift_of(self.problem)
+        if lift.any():
+            drawn = self._unheld.stiffness(tensors).product(lift)
+            flow = flow.under((self.problem.power - drawn)[..., None])
+        start = replace(flow.blank(), solutions=() if guess is None else (guess,))
+        return flow.solve_exactly(tensors, start, tolerance)
 
     @cached_property
-    def lumping(self) -> sparse.csr_array:
+    def _lumping(self) -> sparse.csr_array:
         return mass_shares(self.problem.mesh.points, self.problem.mesh.cells, lumped=True)
 
     @cached_property
@@ -139,30 +116,6 @@ class Physics:
         if not (whole or self._used.all()):
             forces = forces * self._used[:, None, None]
         return forces if len(forces) else np.zeros((1, *forces.shape[1:]))
-
-    def _from_displacement(self, body: Body, load: np.ndarray) -> FullGradient:
-        state = state_of(body)
-        assert self.equilibrium and state.elastic
-        tolerance = min(_ADJOINT_TOLERANCE * state.tolerance, _LOOSEST)
-        adjoint = state.guesses["adjoint"] = self.equilibrium.respond(
-            load.reshape(len(load), -1), state.guesses.get("adjoint"), tolerance
-        )
-        mutual = self.equilibrium.mutual(
-            adjoint, state.elastic.displacement, state.elastic.warm.kept
-        )
-        return FullGradient(energies=-mutual, forces=adjoint)
-
-    def from_temperature(self, body: Body, load: np.ndarray) -> FullGradient:
-        state = state_of(body)
-        assert self.flow
-        adjoint = state.guesses["flux"] = self.flow.respond(
-            load[None], state.guesses.get("flux"), state.tolerance
-        )
-        rise = state.guesses["rise"] + self.lift
-        mutual = self.flow.mutual(adjoint, rise, self.flow.everything)
-        return FullGradient(
-            conduction=-mutual, power=adjoint[0], pairs=(Pair(-1.0, adjoint, rise),)
-        )
 
 
 def weights_of(problem: Problem, shares: sparse.csr_array, inertia: np.ndarray) -> np.ndarray:

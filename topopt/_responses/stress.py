@@ -4,27 +4,33 @@ In an iterate, a cell of density ρ counts with the stress that its material wou
 times ρ / (0.2 (1 − ρ) + ρ), so that a bar can fade away. Each material in it has its share.
 """
 
+from dataclasses import replace
+from itertools import compress
+
 import numpy as np
 
+from .._errors import InputError
 from .._machine.threads import by_slices
 from .._materials.material import criterion_of
-from .._materials.strength import VON_MISES, Criterion
+from .._materials.strength import VON_MISES
 from .._materials.tensors import bond_generators
-from .._problem.question import Demand
+from .._problem.problem import DESIGNED, Problem
+from .._problem.quantity import Quantity
+from .._problem.question import Response
 from .body import Body, FullGradient, Measure, state_of
-from .nodal_stress import NodalStress
+from .nodal_stress import Criteria, NodalStress
 from .own_axes import OwnAxes
 
 _RELAXATION = 0.2
 _LEAST_SOLIDITY, _LEAST_WEIGHT = 1e-6, 1e-9  # below these, a cell is left out
 
 
-def stress(body: Body, demand: Demand) -> Measure:
-    return (_at_nodes if body.problem.averaged.size else _in_cells)(body, demand)
+def stress(body: Body, response: Response) -> Measure:
+    return _judged(body, response, [VON_MISES] * len(body.problem.materials))
 
 
-def failure(body: Body, demand: Demand) -> Measure:
-    return stress(body, demand)
+def failure(body: Body, response: Response) -> Measure:
+    return _judged(body, response, list(map(criterion_of, body.problem.materials)))
 
 
 def von_mises(stress: np.ndarray, zz: np.ndarray) -> np.ndarray:
@@ -34,11 +40,8 @@ def von_mises(stress: np.ndarray, zz: np.ndarray) -> np.ndarray:
     return np.sqrt(normal / 2 + 3 * np.einsum("...i,...i->...", shear, shear))
 
 
-def _criteria(body: Body, demand: Demand) -> list[tuple[int, Criterion]]:
-    """Of the materials that have one."""
-    materials = body.problem.materials
-    criteria = [VON_MISES if demand.of == "stress" else criterion_of(one) for one in materials]
-    return [(m, criterion) for m, criterion in enumerate(criteria) if criterion]
+def _judged(body: Body, response: Response, criteria: Criteria) -> Measure:
+    return (_at_nodes if body.problem.averaged.size else _in_cells)(body, response, criteria)
 
 
 def _axes_of(body: Body, m: int, cells: np.ndarray) -> OwnAxes:
@@ -46,11 +49,9 @@ def _axes_of(body: Body, m: int, cells: np.ndarray) -> OwnAxes:
     return OwnAxes(contents.materials[m], contents.fraction[m, cells], contents.rotation(m, cells))
 
 
-def _at_nodes(body: Body, demand: Demand) -> Measure:
-    counted, cases = demand.place if demand.place.size else True, demand.cases > 0
-    nodal = NodalStress(
-        body.problem, state_of(body).contents, body.displacement, demand.of == "failure", counted
-    )
+def _at_nodes(body: Body, response: Response, criteria: Criteria) -> Measure:
+    counted, cases = response.place if response.place.size else True, response.cases > 0
+    nodal = NodalStress(body.problem, state_of(body).contents, body.displacement, criteria, counted)
 
     def gradient(weights: np.ndarray) -> FullGradient:
         every = np.zeros(nodal.values.shape)
@@ -60,13 +61,15 @@ def _at_nodes(body: Body, demand: Demand) -> Measure:
     return nodal.values[cases].ravel(), gradient
 
 
-def _in_cells(body: Body, demand: Demand) -> Measure:
+def _in_cells(body: Body, response: Response, criteria: Criteria) -> Measure:
     contents, cases, judged = (
         state_of(body).contents,
-        np.flatnonzero(demand.cases),
-        _criteria(body, demand),
+        np.flatnonzero(response.cases),
+        [(m, criterion) for m, criterion in enumerate(criteria) if criterion],
     )
-    place = np.flatnonzero(demand.place) if demand.place.size else np.arange(len(contents.solidity))
+    place = (
+        np.flatnonzero(response.place) if response.place.size else np.arange(len(contents.solidity))
+    )
     active = np.flatnonzero(contents.solidity[place] > _LEAST_SOLIDITY)
     values, cost = np.zeros((len(cases), len(place))), 1000 * len(cases) * len(judged)
     stress = body.stress if len(cases) == len(body.stress) else body.stress[cases]
@@ -132,3 +135,21 @@ def _relaxed(solidity: np.ndarray, exponent: float | None) -> tuple[np.ndarray, 
     below = _RELAXATION * (1 - density) + density
     factor = density / below / solidity**2
     return factor, factor / solidity * (power * _RELAXATION / below - 2)
+
+
+def _check_strengths(problem: Problem, response: Response) -> None:
+    filled = problem.fill == np.arange(len(problem.materials))[:, None]
+    present = filled | problem.allowed & (problem.fill == DESIGNED)
+    there = present[:, response.place if response.place.size else slice(None)].any(axis=1)
+    if weak := [one.name for one in compress(problem.materials, there) if not one.strength]:
+        raise InputError(f"failure needs the strength of {', '.join(weak)}: add it")
+
+
+STRESS = Quantity(
+    measure=stress,
+    needs=("displacement",),
+    selectors=("place", "case", "designed"),
+    local=True,
+    least_penalty=1.0,
+)
+FAILURE = replace(STRESS, measure=failure, check=_check_strengths, reversible=False)

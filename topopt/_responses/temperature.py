@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from .._problem.question import Demand
+from .._problem.quantity import Quantity
+from .._problem.question import Response
 from .body import Body, Gradient, Measure
 
 
-def temperature(body: Body, demand: Demand) -> Measure:
-    nodes = demand.place if demand.place.size else slice(None)
+def temperature(body: Body, response: Response) -> Measure:
+    nodes = response.place if response.place.size else slice(None)
 
     def gradient(weights: np.ndarray) -> Gradient:
         load = np.zeros_like(body.temperature)
@@ -15,3 +16,14 @@ def temperature(body: Body, demand: Demand) -> Measure:
         return Gradient(temperature=load)
 
     return body.temperature[nodes], gradient
+
+
+TEMPERATURE = Quantity(
+    measure=temperature,
+    needs=("temperature",),
+    selectors=("place",),
+    origin=lambda problem: float(np.nanmin(problem.temperature)),
+    signed=True,
+    follows_loads=False,
+    least_penalty=0.75,  # or its thin fins stay grey
+)

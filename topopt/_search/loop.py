@@ -6,43 +6,48 @@ from time import perf_counter
 
 from .._responses.body import state_of
 from .._responses.evaluator import Evaluation, Evaluator
-from .scheme import Scheme
+from .augmented_lagrangian import augmented_lagrangian
+from .continuation import Continuation
 from .start import realign
 from .state import Progress
-from .steering import steer
 from .update import Goal, Iterate, update
 
 
 def iterations(
-    evaluator: Evaluator, scheme: Scheme, progress: Progress, began: float
+    evaluator: Evaluator, continuation: Continuation, progress: Progress, began: float
 ) -> Iterator[Progress]:
     space, history, probes = evaluator.design_space, progress.history, progress.probes
-    warm, multipliers = progress.warm, progress.multipliers
-    mixture = space.mixture(progress.variables, scheme.penalty_at(len(history.mass)))
+    warm, guesses, multipliers = progress.warm, progress.guesses, progress.multipliers
+    mixture = space.mixture(progress.variables, continuation.penalty_at(len(history.mass)))
     now = Iterate(progress.variables, progress.steps, mixture)
     del mixture
-    while not scheme.over(history.objective):
+    while not continuation.over(history.objective):
         k, mass = len(history.mass), now.mixture.mass
 
-        found = evaluator.evaluate(now.variables, now.mixture, warm, multipliers.guesses)
-        course = steer(found.body, multipliers, mass, now.steps.price, scheme.rigour_at(k))
-        slopes = evaluator.sensitivities(found, course.gradient)
-        history = history.extended(*totals(found, mass), perf_counter() - began, course.values)
-        warm, multipliers, goal = found.warm, course.multipliers, course.mass
-        del found, course
-        if k == scheme.last_convex:
+        found = evaluator.evaluate(now.variables, now.mixture, warm, guesses)
+        lagrangian = augmented_lagrangian(
+            found.body, multipliers, mass, now.steps.multiplier, continuation.aggregation_at(k)
+        )
+        slopes, guesses = evaluator.sensitivities(found, lagrangian.gradient)
+        history = history.extended(*totals(found, mass), perf_counter() - began, lagrangian.values)
+        warm, multipliers, goal = found.warm, lagrangian.multipliers, lagrangian.mass
+        del found, lagrangian
+        if k == continuation.last_convex:
             probes = (warm.solutions[0], *probes)
 
-        if not scheme.over(history.objective):
-            if scheme.realigns(k):
+        if not continuation.over(history.objective):
+            if continuation.realigns(k):
                 now = replace(now, variables=realign(evaluator, now.variables, now.mixture, warm))
             now = update(
-                space, now, slopes, Goal(goal, scheme.penalty_at(k + 1), scheme.pace_at(k))
+                space,
+                now,
+                slopes,
+                Goal(goal, continuation.penalty_at(k + 1), continuation.moves_at(k)),
             )
         del slopes  # before the next are made
         progress = replace(
             progress, history=history, variables=now.variables, steps=now.steps, warm=warm,
-            probes=probes, multipliers=multipliers,
+            probes=probes, multipliers=multipliers, guesses=guesses,
         )  # fmt: skip
         yield progress
 

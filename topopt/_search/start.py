@@ -9,16 +9,15 @@ from .._machine.threads import by_slices
 from .._materials.alignment import principal_axes, stiffest_axes
 from .._materials.cells import CellTensors, moments_of, unpacked
 from .._materials.tensors import ENGINEERING, bond
-from .._problem.problem import LEAST_DENSITY, VOID, Problem, demands_of
-from .._problem.question import OF_CELLS, THERMAL
+from .._problem.problem import LEAST_DENSITY, VOID, Problem, responses_of
 from .._problem.signature import differences, signature_of
 from .._responses.evaluator import Evaluator
 from .._solvers.equilibrium import WarmStart
+from .._solvers.stiffness import Stiffness
 from .._space.design_space import VOID_STIFFNESS
 from .._space.fields import Mixture
 from .._space.variables import Penalty, Variables
 from .state import History, Progress, State, progress_of
-from .steering import first_multipliers
 from .update import first_steps
 
 _FIRST_SHARE = 0.5  # of the full mass, if that is not limited
@@ -45,7 +44,7 @@ def cold_start(evaluator: Evaluator) -> Progress:
 
     empty, full = (space.mixture(uniform(z), Penalty()).mass for z in (0.0, 1 / count))
     share = (problem.mass_limit - empty) / (full - empty) if full > empty else 1.0
-    if demands_of(problem)[0].is_budget or problem.mass_limit == np.inf:
+    if responses_of(problem)[0].is_budget or problem.mass_limit == np.inf:
         share = min(share, _FIRST_SHARE)
     variables = uniform(np.clip(share / count, LEAST_DENSITY, 1 / count))
     return Progress(
@@ -56,7 +55,6 @@ def cold_start(evaluator: Evaluator) -> Progress:
         probes=probes,
         signature=signature_of(problem),
         refining=False,
-        multipliers=first_multipliers(problem),
     )
 
 
@@ -65,7 +63,9 @@ def _first_axes(evaluator: Evaluator) -> tuple[np.ndarray, tuple[np.ndarray, ...
     problem, space, physics = evaluator.problem, evaluator.design_space, evaluator.physics
     cells, dim = len(problem.volumes), problem.mesh.dim
     scale = np.where(problem.fill == VOID, 1, 1 / VOID_STIFFNESS)
-    if physics.flow and (demands_of(problem)[0].of in THERMAL or not physics.equilibrium):
+    if physics.flow and (
+        responses_of(problem)[0].quantity.needs == ("temperature",) or not physics.equilibrium
+    ):
         tensors = CellTensors.of(scale.clip(1e6)[:, None, None] * np.eye(dim))
         flux = np.linalg.eigh(moments_of(physics.flow.solve(tensors).energies))[1][..., ::-1]
         flux[..., -1] *= np.linalg.det(flux)[:, None]
@@ -87,7 +87,7 @@ def refining(evaluator: Evaluator, cold: Progress, variables: Variables) -> Prog
         return replace(variables, values=values)
 
     low, high = -6.0, 4.0
-    if demands_of(evaluator.problem)[0].is_budget or evaluator.problem.mass_limit == np.inf:
+    if responses_of(evaluator.problem)[0].is_budget or evaluator.problem.mass_limit == np.inf:
         return replace(cold, variables=raised(0.0), refining=True)
     for _ in range(12):
         middle = (low + high) / 2
@@ -138,7 +138,8 @@ def realign(
     if not (space.embeddings and realignable(evaluator.problem)):
         return variables
     field = space.stiffness_field(variables, mixture)
-    energies = evaluator.equilibrium.energies(field.stiffness, warm.solutions[0], warm.kept)
+    stiffness = Stiffness(evaluator.equilibrium.route, field.stiffness, warm.kept)
+    energies = stiffness.energies(warm.solutions[0], warm.solutions[0])
     rotation = variables.rotation.copy()
     doubling = ENGINEERING[rotation.shape[-1]]
     frames = {m: stiffest_axes(space.materials[m]).T for m in space.embeddings}
@@ -146,8 +147,8 @@ def realign(
 
     def turn(span: slice) -> None:
         cells = working[span]
-        stiffness = field.stiffness.matrices(cells)
-        stresses = stiffness @ moments_of(energies[cells]) @ stiffness
+        moduli = field.stiffness.matrices(cells)
+        stresses = moduli @ moments_of(energies[cells]) @ moduli
         axes = principal_axes(stresses * np.outer(doubling, doubling))
         for raw, m in zip(rotation, space.embeddings, strict=True):
             candidate = axes @ frames[m]
@@ -163,9 +164,7 @@ def realign(
 
 def realignable(problem: Problem) -> bool:
     """Whether all that is asked is served by fibres along the loads' stresses."""
-    return all(
-        one.of in ("compliance", "mass", "displacement", *OF_CELLS) for one in demands_of(problem)
-    )
+    return all(one.quantity.follows_loads for one in responses_of(problem))
 
 
 def _complementary_energy(

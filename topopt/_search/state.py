@@ -8,8 +8,11 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
+from .._responses.body import Guesses
 from .._solvers.equilibrium import WarmStart
 from .._space.variables import Variables
+
+Multipliers = tuple[np.ndarray, ...]  # the logarithms of each limit's
 
 # Each stored name, which never changes, and where its array lives, which may.
 _STORED = {
@@ -18,11 +21,11 @@ _STORED = {
     "history/seconds": "history.seconds",
     "history/objective": "history.objective",
     "history/limits": "history.limits",
-    "multipliers": "multipliers.logs",
+    "multipliers": "multipliers",
     "variables/values": "variables.values",
     "variables/rotation": "variables.rotation",
-    "steps/price": "steps.price",
-    "steps/crowding": "steps.crowding",
+    "steps/price": "steps.multiplier",
+    "steps/crowding": "steps.cell_multipliers",
     "steps/reach": "steps.reach",
     "steps/turn": "steps.turn",
     "steps/heading": "steps.heading",
@@ -57,26 +60,18 @@ _SERIES = (
 class Steps:
     """The update's memory: its multipliers, and how each variable last moved.
 
-    price:    Λ, the multiplier of the mass limit; 0 if there is none yet.
-    crowding: (e,) μ, the multipliers of Σz ≤ 1.
+    multiplier:    Λ, the multiplier of the mass limit; 0 if there is none yet.
+    cell_multipliers: (e,) μ, the multipliers of Σz ≤ 1.
     reach:    (N + P, e) move limits as shares of the largest, signed as the last move.
     turn:     (F, e) angle steps, in radians.
     heading:  (F, 1 or 3, e) the last direction of turning.
     """
 
-    price: float
-    crowding: np.ndarray
+    multiplier: float
+    cell_multipliers: np.ndarray
     reach: np.ndarray
     turn: np.ndarray
     heading: np.ndarray
-
-
-@dataclass(frozen=True, eq=False)
-class Multipliers:
-    """The `logs` of each limit's, and the solutions by name that further solves begin from."""
-
-    logs: tuple[np.ndarray, ...] = ()
-    guesses: dict[str, np.ndarray] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +122,8 @@ class Progress:
     probes: tuple[np.ndarray, ...]
     signature: np.ndarray
     refining: bool
-    multipliers: Multipliers = field(default_factory=Multipliers)
+    multipliers: Multipliers = ()
+    guesses: Guesses = field(default_factory=Guesses)
 
 
 class State:
@@ -158,8 +154,8 @@ class State:
                 arrays |= {f"{name}/{i}": array for i, array in enumerate(value)}
             else:
                 arrays[name] = np.asarray(value)
-        guesses = self._progress.multipliers.guesses
-        return arrays | {f"guess_{name}": array for name, array in guesses.items()}
+        guesses = vars(self._progress.guesses).items()
+        return arrays | {f"guess_{name}": array for name, array in guesses if array is not None}
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "State":
@@ -175,9 +171,9 @@ class State:
             raise InputError(f"these are not the arrays of a whole state: {error}") from None
         if "memory/factored" not in arrays:  # version 1 built its preconditioners otherwise
             values["warm.built_for"] = np.empty(0)
-        values["multipliers.guesses"] = {
-            name[6:]: np.asarray(arrays[name]) for name in arrays if name.startswith("guess_")
-        }
+        for name in vars(Guesses()):
+            guess = arrays.get(f"guess_{name}")
+            values[f"guesses.{name}"] = guess if guess is None else np.asarray(guess)
         return cls(_restore(Progress, values, ""))
 
 

@@ -11,8 +11,8 @@ from .._problem.problem import LEAST_DENSITY
 from .._space.design_space import DesignSpace
 from .._space.fields import Mixture, Sensitivities
 from .._space.variables import Penalty, Variables
-from .criteria import Subproblem
-from .scheme import Pace
+from .continuation import MoveLimits
+from .optimality_criteria import Subproblem
 from .state import Steps
 
 MASS_TOLERANCE = 2e-4
@@ -38,19 +38,19 @@ class Iterate:
 
 @dataclass(frozen=True)
 class Goal:
-    """The next iterate is to weigh `mass` under the next `penalty`, moving at this `pace`."""
+    """The next iterate is to weigh `mass` under the next `penalty`, moving at this `moves`."""
 
     mass: float
     penalty: Penalty
-    pace: Pace
+    moves: MoveLimits
 
 
 def update(design_space: DesignSpace, now: Iterate, slopes: Sensitivities, goal: Goal) -> Iterate:
-    pace, volumes, count = goal.pace, design_space.volumes, len(design_space.materials)
-    variables, steps = _turn(now.variables, now.steps, slopes.torque, volumes, pace)
+    moves, volumes, count = goal.moves, design_space.volumes, len(design_space.materials)
+    variables, steps = _turn(now.variables, now.steps, slopes.torque, volumes, moves)
     rows, cells = variables.values.shape
     values, lower, upper = np.empty((3, rows, cells))
-    numbers = (pace.move, pace.shift, pace.adaptive)
+    numbers = (moves.move, moves.shift, moves.adaptive)
     spread(
         _limits,
         cells,
@@ -65,9 +65,15 @@ def update(design_space: DesignSpace, now: Iterate, slopes: Sensitivities, goal:
     )
     problem = Subproblem(values, lower, upper, slopes.gain, slopes.cost, volumes, count)
 
-    allowance, price, crowding = goal.mass - now.mixture.mass, steps.price, steps.crowding
+    allowance, multiplier, cell_multipliers = (
+        goal.mass - now.mixture.mass,
+        steps.multiplier,
+        steps.cell_multipliers,
+    )
     for _ in range(4):  # the mass is not quite linear: correct for what the search missed
-        new, price, crowding = problem.solve(allowance, price, crowding, MASS_TOLERANCE / 20)
+        new, multiplier, cell_multipliers = problem.solve(
+            allowance, multiplier, cell_multipliers, MASS_TOLERANCE / 20
+        )
         reach = np.empty_like(new)
         added = sum(
             spread(
@@ -79,21 +85,25 @@ def update(design_space: DesignSpace, now: Iterate, slopes: Sensitivities, goal:
                 slopes.cost,
                 steps.reach,
                 count,
-                pace.shift,
+                moves.shift,
                 reach,
             )
         )
         variables = replace(variables, values=new)
         mixture = design_space.mixture(variables, goal.penalty)
         miss = mixture.mass - goal.mass
-        if abs(miss) < MASS_TOLERANCE * goal.mass or (miss < 0 and price == 0):
+        if abs(miss) < MASS_TOLERANCE * goal.mass or (miss < 0 and multiplier == 0):
             break
         allowance = added - miss
-    return Iterate(variables, replace(steps, price=price, crowding=crowding, reach=reach), mixture)
+    return Iterate(
+        variables,
+        replace(steps, multiplier=multiplier, cell_multipliers=cell_multipliers, reach=reach),
+        mixture,
+    )
 
 
 def _turn(
-    variables: Variables, steps: Steps, torque: np.ndarray, volumes: np.ndarray, pace: Pace
+    variables: Variables, steps: Steps, torque: np.ndarray, volumes: np.ndarray, moves: MoveLimits
 ) -> tuple[Variables, Steps]:
     """Steepest descent, with the line search spread over the iterations.
 
@@ -105,7 +115,7 @@ def _turn(
     density = torque / volumes
     squares = np.einsum("fae,fae->fe", density, density)
     typical = np.sqrt(squares @ volumes / volumes.sum())[:, None] + 1e-300
-    overall = None if pace.adaptive else np.einsum("fae,fae->f", torque, steps.heading)[:, None]
+    overall = None if moves.adaptive else np.einsum("fae,fae->f", torque, steps.heading)[:, None]
     rotation, turn, heading = map(np.empty_like, (variables.rotation, steps.turn, torque))
 
     def descend(span: slice) -> None:
@@ -117,7 +127,7 @@ def _turn(
             scale, agreement = np.maximum(size, typical), overall
         heading[..., span] = density[..., span] / scale[:, None]
         turn[:, span] = np.clip(
-            steps.turn[:, span] * np.where(agreement < 0, 0.5, _GROW), 1e-4, pace.turn
+            steps.turn[:, span] * np.where(agreement < 0, 0.5, _GROW), 1e-4, moves.turn
         )
         for f, old in enumerate(variables.rotation):
             rotation[f, span] = turned(old[span], turn[f, span] * heading[f, :, span])

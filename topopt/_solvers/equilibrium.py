@@ -8,42 +8,27 @@ exactly.
 """
 
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import qr
 
 from .._errors import SolveError
-from .._geometry.mesh import Mesh, around, cells_at, lattice_of
-from .._machine.lanes import aligned_zeros
+from .._geometry.mesh import Mesh, around, cells_at
 from .._machine.memory import release_free_memory
-from .._machine.resources import resources
 from .._machine.threads import spread
 from .._materials.cells import CellTensors
-from .assembly import AssembledSystem
-from .cholesky import Cholesky
-from .frontal import Dissection, Frontal
-from .grid import GridSystem
-from .iteration import Iteration, System
+from .iteration import Iteration
 from .multigrid import Multigrid
-from .routes import patience_for, prefers_factor
+from .routes import Route, patience_for
+from .stiffness import STEP_LIMIT, UNCONVERGED, Stiffness, persevere
 from .vectors import combine, dots
-
-Preconditioner = Multigrid | Cholesky | Frontal
 
 # Errors of a solve, in energy relative to the compliance.
 ITERATE_TOLERANCE = 5e-6
 FULL_TOLERANCE = 1e-12
 
-_STEP_LIMIT, _PATIENCE = 3000, 80
-_UNCONVERGED = (
-    f"the equilibrium did not converge in {_STEP_LIMIT} steps; look for nearly flat cells, a "
-    "nearly incompressible material, or supports that barely hold"
-)
-_TEMPERINGS = 3
-_FEW, _SUBSTITUTED = 32, 6e10  # right-hand sides; and those times a factor's entries
-_FACTOR_SHARE = 0.3  # of the memory, at most
 _REMEMBERED = 3
 _THRIFTY = 500_000  # cells, above which freed arrays are handed back around each solve
 _NO_STIFFNESS = 1e-6  # of the stiffest cell
@@ -74,36 +59,47 @@ class WarmStart:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """`displacement` is (cases, n · unknowns), and `energies` are those of `CellTensors`."""
+    """`displacement` and `forces` are (cases, n · unknowns), `energies` as in `CellTensors`."""
 
     compliance: float
     displacement: np.ndarray
     energies: np.ndarray
     warm: WarmStart
+    stiffness: Stiffness
+    forces: np.ndarray
 
 
 class Equilibrium:
-    """`fixed` is (n, unknowns) and `forces` (cases, n, unknowns), with d unknowns a node, or 1.
+    """A mesh under its supports and loads.
 
-    It is `factored` after `expect_many`, and so many right-hand sides are `affordable` at once.
+    `fixed` is (n, unknowns) and `forces` (cases, n, unknowns), with d unknowns a node, or 1. With
+    `all_cells`, no solve leaves any out.
     """
 
-    def __init__(self, mesh: Mesh, fixed: np.ndarray, forces: np.ndarray, thickness: float) -> None:
-        self.mesh, self._fixed, self._thickness = mesh, fixed, thickness
-        self.apply(forces)
-        self.everything = np.ones(len(mesh.cells), bool)
+    def __init__(
+        self,
+        mesh: Mesh,
+        fixed: np.ndarray,
+        forces: np.ndarray,
+        thickness: float,
+        all_cells: bool = False,
+    ) -> None:
+        self.mesh, self.route = mesh, Route(mesh, fixed, thickness)
+        self._load(forces)
+        self._everything = np.ones(len(mesh.cells), bool)
         loaded = np.zeros(len(fixed), bool)
         loaded[np.flatnonzero(self.forces.any(axis=0)) // fixed.shape[1]] = True
-        self.loaded = cells_at(mesh, loaded)
-        self._route: tuple[System, Preconditioner] | None = None
-        self._built_for: np.ndarray | None = None
-        self.factored, self.affordable = False, _FEW
+        self._required = self._everything if all_cells else cells_at(mesh, loaded)
 
-    def apply(self, forces: np.ndarray) -> None:
-        """These take the place of the earlier ones."""
-        forces = forces * ~self._fixed if forces[:, self._fixed].any() else forces
-        self.forces = forces.reshape(len(forces), -1)
-        self._independent, self._mixes = _independent(self.forces)
+    def under(self, forces: np.ndarray) -> "Equilibrium":
+        """The same mesh and supports, under other loads."""
+        other = copy(self)
+        other._load(forces)
+        return other
+
+    def stiffness(self, tensors: CellTensors) -> Stiffness:
+        """Of all cells."""
+        return Stiffness(self.route, tensors, self._everything)
 
     def solve(self, tensors: CellTensors, warm: WarmStart | None = None) -> Solution:
         """With every shortcut, for an iterate."""
@@ -127,104 +123,28 @@ class Equilibrium:
         """Only what is of use to a quite different design."""
         return replace(self.blank(), solutions=warm.solutions[:1], factored=warm.factored)
 
-    def respond(self, forces: np.ndarray, guess: np.ndarray | None, tolerance: float) -> np.ndarray:
-        """To other `forces` (any, n · unknowns), of the design that was solved last."""
-        assert self._route
-        (system, preconditioner), forces = self._route, forces * ~self._fixed.ravel()
-        # A limit that is far from binding gives loads too small for single precision.
-        scale = 2.0 ** np.frexp(np.abs(forces).max(initial=0))[1]
-        iteration = Iteration(system, forces / scale, [] if guess is None else [guess / scale])
-        if iteration.refine(preconditioner.apply, tolerance, _PATIENCE) is None:
-            preconditioner.build()
-            self._built_for = None
-            if _persevere(iteration, preconditioner, tolerance, _STEP_LIMIT)[0] is None:
-                raise SolveError(_UNCONVERGED)
-        return scale * system.outward(iteration.x)
-
-    def expect_many(self) -> None:
-        """Take a route that suits many right-hand sides, if there is memory for it."""
-        system = AssembledSystem(self.mesh, self._fixed, self._thickness)
-        dissection = Dissection(system.cells, system.points, self._fixed.shape[1])
-        if 4 * dissection.entries + 24 * dissection.widest**2 < _FACTOR_SHARE * resources().memory:
-            self._route, self.factored = (system, Frontal(system.matrix, dissection)), True
-            self.affordable = max(int(_SUBSTITUTED / dissection.entries), self.affordable)
-
-    def respond_to_many(self, forces: sparse.csr_array) -> np.ndarray:
-        """As `respond`, to a few digits, and as columns (n · unknowns, any) in single precision."""
-        assert self._route
-        system, factor = self._route
-        if not isinstance(factor, Frontal) or not isinstance(system, AssembledSystem):
-            return np.ascontiguousarray(self.respond(forces.toarray(), None, 1e-5).T, np.float32)
-        inward = system.renumbering(self._fixed.shape[1])
-        columns = sparse.csr_array(
-            (forces.data, inward[forces.indices], forces.indptr), forces.shape
-        )
-        return factor.solved(columns.T.astype(np.float32).toarray(order="C"))[inward]
-
     def work(self, u: np.ndarray) -> float:
         """f·u, over all cases."""
         return float(dots(self.forces, u).sum())
 
-    def load(self, tensors: CellTensors, kept: np.ndarray) -> None:
-        (self._route or self._route_for(False))[0].load(tensors, kept)
-
-    def product(self, u: np.ndarray) -> np.ndarray:
-        """K u at the free unknowns, for the design that was loaded or solved last."""
-        assert self._route
-        system = self._route[0]
-        laid = system.inward(u)
-        out = aligned_zeros(laid.shape)
-        system.multiply(laid, out)
-        return system.outward(out) * ~self._fixed.ravel()
-
-    def mutual(self, u: np.ndarray, w: np.ndarray, kept: np.ndarray) -> np.ndarray:
-        """(e, c), the derivatives of Σ wᵀKu by that design's coefficients."""
-        assert self._route
-        system = self._route[0]
-        laid = system.inward(u)
-        return system.energies(laid, laid if w is u else system.inward(w), kept)
-
-    def energies(self, tensors: CellTensors, u: np.ndarray, kept: np.ndarray) -> np.ndarray:
-        """Of any displacement, for tensors with this basis."""
-        self.load(tensors, kept)
-        return self.mutual(u, u, kept)
-
-    def release(self) -> None:
-        """Free the system and its preconditioner, until they are needed again."""
-        self._route = self._built_for = None
-        self.factored = False
-        release_free_memory()
-
     def blank(self) -> WarmStart:
-        cells = self.everything
+        cells = self._everything
         return WarmStart((), cells, len(cells), cells, np.empty(0))
 
-    def _route_for(self, factored: bool) -> tuple[System, Preconditioner]:
-        if self._route and self.factored:
-            return self._route
-        factored = factored or prefers_factor(self.mesh)
-        if self._route is None or isinstance(self._route[1], Cholesky) != factored:
-            self.release()
-            lattice = lattice_of(self.mesh)
-            if lattice and not factored:
-                grid = GridSystem(lattice, self._fixed, self._thickness)
-                self._route = grid, Multigrid(grid)
-            else:
-                system = AssembledSystem(self.mesh, self._fixed, self._thickness)
-                self._route = (
-                    system,
-                    Cholesky(system.matrix, system.points) if factored else Multigrid(system),
-                )
-        return self._route
+    def _load(self, forces: np.ndarray) -> None:
+        fixed = self.route.fixed
+        forces = forces * ~fixed if forces[:, fixed].any() else forces
+        self.forces = forces.reshape(len(forces), -1)
+        self._independent, self._mixes = _independent(self.forces)
 
     def _tidy(self, tolerance: float) -> None:
         """Iterates reuse each other's arrays, but the steps of a finish differ too much."""
-        if tolerance != ITERATE_TOLERANCE and len(self.everything) > _THRIFTY:
+        if tolerance != ITERATE_TOLERANCE and len(self._everything) > _THRIFTY:
             release_free_memory()
 
     def _select_cells(self, tensors: CellTensors, warm: WarmStart) -> WarmStart:
         size = tensors.traces()
-        needed = (size > _NO_STIFFNESS * size.max()) | warm.strained | self.loaded
+        needed = (size > _NO_STIFFNESS * size.max()) | warm.strained | self._required
         count = int(np.count_nonzero(needed))
         if count > 0.85 * warm.needed and not (needed & ~warm.kept).any():
             return warm
@@ -232,14 +152,14 @@ class Equilibrium:
         return replace(warm, kept=kept, needed=count, built_for=np.empty(0))
 
     def _solve(self, tensors: CellTensors, warm: WarmStart, tolerance: float) -> Solution:
-        system, preconditioner = self._route_for(warm.factored)
+        route, stiffness = self.route, Stiffness(self.route, tensors, warm.kept)
+        system, preconditioner = route.chosen(warm.factored)
         self._tidy(tolerance)
         kept, built_for, spent, solves = warm.kept, warm.built_for, warm.spent, warm.solves
-        if built_for.size and built_for is not self._built_for:  # as after a checkpoint
+        if built_for.size and built_for is not route.built_for:  # as after a checkpoint
             system.load(replace(tensors, coefficients=built_for), kept)
             preconditioner.build()
-        self._built_for = None
-        system.load(tensors, kept)
+        route.built_for, system = None, stiffness.system()
         own, mixes = self._independent, self._mixes
         iteration, steps = (
             Iteration(system, self.forces[own], [u[own] for u in warm.solutions]),
@@ -255,17 +175,18 @@ class Equilibrium:
             built_for, spent, solves = tensors.coefficients, preconditioner.build_cost, 0
             factor = not isinstance(preconditioner, Multigrid)
             patience = None if factor else patience_for(self.mesh, tolerance, bool(warm.solutions))
-            limit = min(patience or _STEP_LIMIT, _STEP_LIMIT)
-            steps, tempered = _persevere(iteration, preconditioner, tolerance, limit)
+            limit = min(patience or STEP_LIMIT, STEP_LIMIT)
+            steps, tempered = persevere(iteration, preconditioner, tolerance, limit)
             built_for = np.empty(0) if tempered else built_for
             if steps is None and patience:
                 del system, preconditioner, iteration
                 return self._solve(tensors, replace(warm, factored=True), tolerance)
         if steps is None:
-            raise SolveError(_UNCONVERGED)
-        self._built_for, spent, solves = built_for, spent + steps, solves + 1
+            raise SolveError(UNCONVERGED)
+        route.preconditioned = True
+        route.built_for, spent, solves = built_for, spent + steps, solves + 1
         if steps >= spent / solves:  # dearer than the average, building included
-            self._built_for, built_for = None, np.empty(0)
+            route.built_for, built_for = None, np.empty(0)
 
         x = iteration.x
         del iteration
@@ -286,7 +207,7 @@ class Equilibrium:
             spent=spent,
             solves=solves,
         )
-        return Solution(compliance, u, energies, warm)
+        return Solution(compliance, u, energies, warm, stiffness, self.forces)
 
 
 def _independent(forces: np.ndarray) -> tuple[slice | np.ndarray, np.ndarray | None]:
@@ -309,18 +230,6 @@ def _mix(triangle: np.ndarray, x: np.ndarray, runs: np.ndarray | None) -> None:
     for i, j in zip(*np.triu_indices(len(x)), strict=True):
         steps.append((x[i, None], one * (i != j), x[j, None], one * triangle[i, j]))
     combine(*steps, runs=runs)
-
-
-def _persevere(
-    iteration: Iteration, preconditioner: Preconditioner, tolerance: float, limit: int
-) -> tuple[int | None, bool]:
-    """As `Iteration.refine`, tempering a smoother that breaks down; and whether it did."""
-    steps, tempered = iteration.refine(preconditioner.apply, tolerance, limit), False
-    for _ in range(_TEMPERINGS):
-        if iteration.broke and isinstance(preconditioner, Multigrid):
-            preconditioner.temper()
-            steps, tempered = iteration.refine(preconditioner.apply, tolerance, limit), True
-    return steps, tempered
 
 
 def _remembered(newest: np.ndarray, earlier: tuple[np.ndarray, ...]) -> tuple[np.ndarray, ...]:

@@ -1,15 +1,78 @@
-"""When a Cholesky factor beats multigrid."""
+"""Which system and preconditioner a mesh gets: multigrid, or a factor where that is quicker."""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from .._geometry.mesh import Mesh, lattice_of
+from .._machine.memory import release_free_memory
+from .._machine.resources import resources
+from .assembly import AssembledSystem
+from .cholesky import Cholesky
+from .frontal import Dissection, Frontal
+from .grid import GridSystem
+from .iteration import System
+from .multigrid import Multigrid
+
+Preconditioner = Multigrid | Cholesky | Frontal
 
 # Nodes up to which a factor is quicker, by dimension: on a lattice, and on any other mesh.
 _QUICKER = {2: (3000, 15_000), 3: (1000, 1500)}
 _LARGEST_FACTOR = {2: 2_000_000, 3: 80_000}  # nodes
+_FEW, _SUBSTITUTED = 32, 6e10  # right-hand sides; and those times a factor's entries
+_FACTOR_SHARE = 0.3  # of the memory, at most
 
 
-def prefers_factor(mesh: Mesh) -> bool:
+class Route:
+    """The system and the preconditioner of one mesh, made when first needed and then reused.
+
+    filled_by:       refers weakly to the `Stiffness` that the system holds.
+    preconditioned:  the preconditioner is ready for that one.
+    built_for:       the coefficients from which the preconditioner was built, if it is kept.
+    for_many:        it has a factor that suits many right-hand sides, and `affordable` of them.
+    """
+
+    def __init__(self, mesh: Mesh, fixed: np.ndarray, thickness: float) -> None:
+        self.mesh, self.fixed, self.free, self._thickness = mesh, fixed, ~fixed.ravel(), thickness
+        self._parts: tuple[System, Preconditioner] | None = None
+        self.filled_by: Callable[[], object] | None = None
+        self.built_for: np.ndarray | None = None
+        self.preconditioned, self.for_many, self.affordable = False, False, _FEW
+
+    def current(self) -> tuple[System, Preconditioner]:
+        return self._parts or self.chosen(factored=False)
+
+    def chosen(self, factored: bool) -> tuple[System, Preconditioner]:
+        """With a Cholesky factor if so asked, or if the mesh is small."""
+        factored = factored or _prefers_factor(self.mesh)
+        if self._parts and (self.for_many or isinstance(self._parts[1], Cholesky) == factored):
+            return self._parts
+        self.release()
+        if (lattice := lattice_of(self.mesh)) and not factored:
+            grid = GridSystem(lattice, self.fixed, self._thickness)
+            self._parts = grid, Multigrid(grid)
+        else:
+            system = AssembledSystem(self.mesh, self.fixed, self._thickness)
+            solver = Cholesky(system.matrix, system.points) if factored else Multigrid(system)
+            self._parts = system, solver
+        return self._parts
+
+    def expect_many(self) -> None:
+        """Take a multifrontal factor, if there is memory for it."""
+        system = AssembledSystem(self.mesh, self.fixed, self._thickness)
+        dissection = Dissection(system.cells, system.points, self.fixed.shape[1])
+        if 4 * dissection.entries + 24 * dissection.widest**2 < _FACTOR_SHARE * resources().memory:
+            self._parts, self.for_many = (system, Frontal(system.matrix, dissection)), True
+            self.affordable = max(int(_SUBSTITUTED / dissection.entries), self.affordable)
+
+    def release(self) -> None:
+        """Free the system and its preconditioner, until they are needed again."""
+        self._parts = self.built_for = self.filled_by = None
+        self.for_many = False
+        release_free_memory()
+
+
+def _prefers_factor(mesh: Mesh) -> bool:
     return len(mesh.points) <= _QUICKER[mesh.dim][lattice_of(mesh) is None]
 
 

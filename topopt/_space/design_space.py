@@ -1,10 +1,14 @@
 """From design variables to the stiffness and mass of each cell, and the chain rule back.
 
-Between the filters, each step works on a slice of the cells, which stays in the cache.
+    variables → `maps` (density filter, rules of manufacture) → Heaviside projection → SIMP
+
+The last two act within a cell, so they take the cells in slices, which stay in the cache.
 """
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -19,9 +23,11 @@ from .._materials.tensors import isotropic, rotated
 from .._problem.anchors import anchors_of, needed_nodes
 from .._problem.problem import DESIGNED, Problem, rules_of
 from .._problem.symmetry import symmetries_of
+from .._rules.rule import Fields, Map
 from .fields import Derivatives, Mixture, Sensitivities, StiffnessField
-from .interpolation import by_density, project, raised, sharpened
-from .ties import Stacking, Ties, action_on_embedding
+from .heaviside import project
+from .maps import applied, maps_for, mirrored_embedding, mirrored_values
+from .simp import sharpened, simp, simp_transposed
 from .variables import Penalty, Variables
 
 VOID_STIFFNESS = 1e-9  # of the stiffest material
@@ -50,19 +56,11 @@ class DesignSpace:
         self.rules = rules_of(problem).with_mirrors([] if published else symmetries_of(problem))
         self.radius = max(problem.filter_radius, _WIDTHS_A_RADIUS * self.rules.min_width)
         self.filter = Filter(problem.mesh, self.radius, widening=not published)
-        self._mesh, self._ties = problem.mesh, Ties(self.rules, problem.volumes)
+        self._mesh = problem.mesh
         self._erosion, self._coverage = _erosion_for(problem, self.filter, self.radius)
         self.parametric = [m for m, one in enumerate(self.materials) if one.parameter is not None]
         embeddings = enumerate(map(embedding_for, self.materials))
         self.embeddings = {m: embedding for m, embedding in embeddings if embedding}
-        self._actions = [self._action(mirror.twins) for mirror in self.rules.mirrors]
-        self._turnings = {
-            m: [
-                action_on_embedding(self.materials[m], one, mirror.axis)
-                for mirror in self.rules.mirrors
-            ]
-            for m, one in self.embeddings.items()
-        }
         self.curves = []  # packed; fixed angles are turned once, here
         for material in self.materials:
             curve = curves_of(material).stiffness
@@ -95,22 +93,24 @@ class DesignSpace:
     def with_radius(self, radius: float) -> "DesignSpace":
         other = copy(self)
         other.filter, other.radius = Filter(self._mesh, radius, widening=True), radius
+        other.settle(self.fill)
         return other
 
     def settle(self, fill: np.ndarray) -> None:
         self.fill, self.designed = fill, fill == DESIGNED
         self.settled_density = fill == np.arange(len(self.materials))[:, None]
         self.free = self.designed & self.allowed  # (N, e), the densities that are variables
-        drawn = self.rules.drawn
-        self._stacking = None if drawn is None else Stacking(drawn, self.volumes, self.designed)
         self._restricted = not self.free.all()
+        mirrored = partial(mirrored_values, self.parametric)
+        self._maps, self._turning_maps = self._maps_for(len(self.materials), mirrored), {}
+        for m, embedding in self.embeddings.items():
+            mirrored = partial(mirrored_embedding, self.materials[m], embedding)
+            self._turning_maps[m] = self._maps_for(0, mirrored)
 
     def mixture(self, variables: Variables, penalty: Penalty) -> Mixture:
-        values, shape = variables.values, self.free.shape
-        if self._stacking:
-            stacked = self._stacking.stacked(values[: shape[0]], penalty.steepness)
-            values = np.vstack([stacked, values[shape[0] :]])
-        filtered = self._ties(self.filter(values), self._actions)
+        """The densities and parameters, mapped and projected, and the mass that they make."""
+        shape = self.free.shape
+        filtered, transposed = applied(self._maps, variables.values, penalty.progress)
         count, cells = shape
         filled, solid = np.empty(cells), np.empty((2, cells))
         shares, leverage = np.empty((2, *shape)) if count > 1 else np.broadcast_to(1.0, (2, *shape))
@@ -129,12 +129,12 @@ class DesignSpace:
                 np.copyto(density, self.settled_density[:, span], where=~self.designed[span])
             total = density.sum(axis=0)
             np.minimum(total, 1, out=filled[span])
-            project(filled[span], penalty.sharpness, 0.5, solid[:, span])
+            project(filled[span], penalty.beta, 0.5, solid[:, span])
             if count > 1:
                 # A material fills even where it is not allowed, so that sections leave no seam.
                 if self._restricted:
                     density *= self.allowed[:, span] | ~self.designed[span]
-                power = 1 + _SHARE_SHARPNESS * penalty.sharpness
+                power = 1 + _SHARE_SHARPNESS * penalty.beta
                 shares[:, span], leverage[:, span] = sharpened(density, total, power)
             if self.parametric:
                 fraction[self.parametric, span] = filtered[count:, span]
@@ -148,15 +148,19 @@ class DesignSpace:
             return float((self.volumes[span] * solid[0, span]) @ mean)
 
         mass = sum(by_slices(mix, cells, 8 + 12 * (len(filtered) - 1)))
-        return Mixture(penalty, filled, solid, shares, leverage, fraction, specific, mass)
+        return Mixture(
+            penalty, filled, solid, shares, leverage, fraction, specific, mass, transposed
+        )
 
     def stiffness_field(self, variables: Variables, mixture: Mixture) -> StiffnessField:
+        """The orientations, mapped; and each cell's stiffness, by SIMP."""
         cells, penalty = len(self.volumes), mixture.penalty
         raw = dict(zip(self.embeddings, variables.rotation, strict=True))
-        means = {
-            m: self._ties(self.filter(_embedded(self.embeddings[m], raw[m])), self._turnings[m])
-            for m in raw
-        }
+        means, transposes = {}, {}
+        for m, embedding in self.embeddings.items():
+            means[m], transposes[m] = applied(
+                self._turning_maps[m], _embedded(embedding, raw[m]), penalty.progress
+            )
         rotations = {m: np.empty_like(raw[m]) for m in raw}
         bearing, weights = np.empty((2, cells)), np.empty(self.free.shape)
         coefficients = np.empty((cells, len(self.empty)))
@@ -165,14 +169,12 @@ class DesignSpace:
 
         def stiffen(span: slice) -> None:
             if self._coverage is None:
-                project(mixture.filled[span], penalty.sharpness, edge, bearing[:, span])
+                project(mixture.filled[span], penalty.beta, edge, bearing[:, span])
             else:
                 covered = mixture.filled[span] * self._coverage[span]
-                project(covered, penalty.sharpness, edge, bearing[:, span])
+                project(covered, penalty.beta, edge, bearing[:, span])
                 bearing[1, span] *= self._coverage[span]
-            weights[:, span] = raised(bearing[0, span], penalty.void)
-            if len(weights) > 1:
-                weights[:, span] *= raised(mixture.shares[:, span], penalty.mixing)
+            weights[:, span] = simp(bearing[0, span], mixture.shares[:, span], penalty.powers)
             if len(self.basis):
                 coefficients[span] = weights[:, span].T + self.empty
                 return
@@ -187,15 +189,21 @@ class DesignSpace:
 
         by_slices(stiffen, cells, self._cost)
         return StiffnessField(
-            mixture, bearing, weights, means, rotations, CellTensors(coefficients, self.basis)
+            mixture,
+            bearing,
+            weights,
+            means,
+            transposes,
+            rotations,
+            CellTensors(coefficients, self.basis),
         )
 
     def sensitivities(
         self, variables: Variables, field: StiffnessField, by: Derivatives
     ) -> Sensitivities:
+        """From the derivatives `by` what each cell holds, those by the variables."""
         mixture, count, (rows, cells) = field.mixture, len(self.materials), variables.values.shape
-        both = np.empty((2 * rows, cells))
-        gain, cost = both[:rows], both[rows:]
+        gain, cost = both = np.empty((2, rows, cells))
         pulled = {m: np.empty_like(mean) for m, mean in field.means.items()}
 
         def by_filtered(span: slice) -> None:
@@ -230,42 +238,37 @@ class DesignSpace:
             if by.presence is not None:
                 energy = energy - by.presence[:, span]
             mixed = (mixture.filled[span], shares, mixture.leverage[:, span])
-            powers, designed = (mixture.penalty.void, mixture.penalty.mixing), self.designed[span]
+            powers, designed = mixture.penalty.powers, self.designed[span]
             solid, masses = (
                 mixture.solid[:, span] * designed,
                 volumes * mixture.specific[0, :, span],
             )
-            gain[:count, span] = by_density(
+            gain[:count, span] = simp_transposed(
                 mixed, field.bearing[:, span] * designed, powers, energy
             )
-            cost[:count, span] = by_density(mixed, solid, (1, 1), masses * self._counted[:, None])
+            cost[:count, span] = simp_transposed(
+                mixed, solid, (1, 1), masses * self._counted[:, None]
+            )
             if by.mass is not None:
-                gain[:count, span] -= by_density(mixed, solid, (1, 1), masses * by.mass[:, span])
+                gain[:count, span] -= simp_transposed(
+                    mixed, solid, (1, 1), masses * by.mass[:, span]
+                )
 
         by_slices(by_filtered, cells, 1.5 * self._cost)
-        actions = [np.kron(np.eye(2), action) for action in self._actions]
-        both = self.filter.transposed(self._ties.transposed(both, actions))
-        if self._stacking:
-            state = variables.values[:count], mixture.penalty.steepness
-            for first in (0, rows):
-                both[first : first + count] = self._stacking.pulled_back(
-                    both[first : first + count], *state
-                )
-        return Sensitivities(both[:rows], both[rows:], self._torques(variables, pulled))
+        derivatives = [field.transposes[m](one[None])[0] for m, one in pulled.items()]
+        gain, cost = mixture.transposed(both)
+        return Sensitivities(gain, cost, self._torques(variables, derivatives))
 
-    def _action(self, twins: np.ndarray) -> np.ndarray:
-        """What a mirror does to the densities and the parameters."""
-        rows = [*twins, *(len(twins) + self.parametric.index(twins[m]) for m in self.parametric)]
-        return np.eye(len(rows))[rows]
+    def _maps_for(
+        self, densities: int, mirrored: Callable[[int, np.ndarray], np.ndarray]
+    ) -> list[Map]:
+        fields = Fields(densities, self.volumes, self.designed, mirrored)
+        return maps_for(fields, self.filter, self.rules)
 
-    def _torques(self, variables: Variables, pulled: dict[int, np.ndarray]) -> np.ndarray:
-        """From the derivatives by each filtered embedding."""
+    def _torques(self, variables: Variables, derivatives: list[np.ndarray]) -> np.ndarray:
+        """From the derivatives by each embedding."""
         count, cells, dim, _ = variables.rotation.shape
         torques = np.empty((count, 2 * dim - 3, cells))
-        derivatives = [
-            self.filter.transposed(self._ties.transposed(one, self._turnings[m]))
-            for m, one in pulled.items()
-        ]
 
         def fill(span: slice) -> None:
             for f, embedding in enumerate(self.embeddings.values()):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._materials.cells import CellTensors
+from .._rules.rule import Transpose
 from .variables import Penalty
 
 
@@ -18,6 +19,7 @@ class Mixture:
     leverage:  (N, e) by how much that sharpening multiplies derivatives.
     fraction:  (N, e) each parameter as a fraction of its range; 0 where there is none.
     specific:  (2, N, e) each material's density there, and its derivative by the fraction.
+    transposed:  that of the maps that led here.
     """
 
     penalty: Penalty
@@ -28,6 +30,7 @@ class Mixture:
     fraction: np.ndarray
     specific: np.ndarray
     mass: float
+    transposed: Transpose
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +39,14 @@ class StiffnessField:
 
     bearing:  (2, e) like `Mixture.solid` but slightly eroded: the part that carries load.
     weights:  (N, e) of each material in the stiffness.
+    means:    each orientation's embedding, mapped; and the `transposes` of those maps.
     """
 
     mixture: Mixture
     bearing: np.ndarray
     weights: np.ndarray
     means: dict[int, np.ndarray]
+    transposes: dict[int, Transpose]
     rotations: dict[int, np.ndarray]
     stiffness: CellTensors
 

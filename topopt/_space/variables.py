@@ -21,13 +21,18 @@ class Variables:
 class Penalty:
     """Material m weighs in with s̄^void · (z_m/s)^mixing, where s = Σz and s̄ is s projected.
 
-    `sharpness` is that of the projection, and also pushes the shares z_m/s towards 0 and 1.
-    Equal exponents and no `sharpness` give the paper's z_m^p. Stiffness sees a projection that
-    is eroded, by this share of the usual amount. `steepness` is that of a drawn column's end.
+    void, mixing:  SIMP's exponents. If they are equal and `beta` is 0, that is the paper's z_m^p.
+    beta:          of the Heaviside projection. It also pushes the shares z_m/s towards 0 and 1.
+    erosion:       the share of the usual amount by which stiffness sees an eroded projection.
+    progress:      of the continuation, from 0 to 1, for the rules' maps.
     """
 
     void: float = 1.0
     mixing: float = 1.0
-    sharpness: float = 0.0
+    beta: float = 0.0
     erosion: float = 1.0
-    steepness: float = 1.0
+    progress: float = 1.0
+
+    @property
+    def powers(self) -> tuple[float, float]:
+        return self.void, self.mixing

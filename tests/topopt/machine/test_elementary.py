@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from topopt._space.interpolation import project, raised
+from topopt._space.heaviside import project
+from topopt._space.simp import raised
 
 
 @given(st.floats(0.01, 9))
@@ -15,9 +16,9 @@ def test_powers_are_numpys(power):
 
 
 @given(st.floats(0.1, 64), st.floats(0.5, 0.7))
-def test_the_projection_is_a_hyperbolic_tangent_that_keeps_0_and_1(sharpness, edge):
+def test_the_projection_is_a_hyperbolic_tangent_that_keeps_0_and_1(beta, edge):
     filled, out = np.linspace(0, 1, 101), np.empty((2, 101))
-    project(filled, sharpness, edge, out)
-    tanh = np.tanh(sharpness * (filled - edge))
+    project(filled, beta, edge, out)
+    tanh = np.tanh(beta * (filled - edge))
     assert out[0] == pytest.approx((tanh - tanh[0]) / np.ptp(tanh), abs=1e-13)
-    assert out[1] == pytest.approx(sharpness * (1 - tanh**2) / np.ptp(tanh), abs=1e-12)
+    assert out[1] == pytest.approx(beta * (1 - tanh**2) / np.ptp(tanh), abs=1e-12)

@@ -86,14 +86,14 @@ def solved(dim):
 
 @cache
 def nudged(dim, kind):
-    """A random move of the controls of one kind, and the readings on either side."""
+    """A random move of the controls of one kind, and the measurements on either side."""
     part = solved(dim).part
     controls = Controls(part, 0)
     chosen = controls.kinds == 0 if kind == "shape" else controls.kinds > 0
     moves = np.random.default_rng(0).uniform(-0.5, 1, len(chosen)) * chosen * 1e-3
     sides = [controls.applied(sign * moves) for sign in (1, -1)]
     sides = [Analysis.of(part.moved(level).adapted(adaptation)) for level, adaptation in sides]
-    return controls, moves, [side.verdict.readings for side in sides]
+    return controls, moves, [side.merit.measurements for side in sides]
 
 
 @pytest.mark.parametrize("kind", ["shape", "material"])
@@ -101,16 +101,14 @@ def nudged(dim, kind):
 @pytest.mark.parametrize("dim", [2, 3])
 def test_finite_differences_confirm_the_gradient(dim, name, kind):
     analysis, k = solved(dim), 1 + list(QUANTITIES).index(name)
-    (controls, moves, sides), reading = nudged(dim, kind), analysis.verdict.readings[k]
-    part, weights = analysis.part, np.random.default_rng(1).random(len(reading.values))
+    (controls, moves, sides), measurement = nudged(dim, kind), analysis.merit.measurements[k]
+    part, weights = analysis.part, np.random.default_rng(1).random(len(measurement.values))
     derivatives = ShapeDerivatives(analysis.body, part.velocity, part.sources, controls.fields)
-    found, loads = derivatives.direct(reading.gradient(weights))
-    physics = state_of(analysis.body).physics
+    found, loads = derivatives.direct(measurement.gradient(weights))
+    state = state_of(analysis.body)
     for case, load in loads.items():
-        equilibrium = physics.flow if case == THERMAL else physics.equilibrium
-        found += (
-            derivatives.through(case) @ equilibrium.respond(load.reshape(1, -1), None, 1e-12)[0]
-        )
+        stiffness = (state.thermal if case == THERMAL else state.elastic).stiffness
+        found += derivatives.through(case) @ stiffness.solve(load.reshape(1, -1), None, 1e-12)[0]
     predicted = found @ controls.matrix() @ np.append(moves, 0)
     measured = weights @ (sides[0][k].values - sides[1][k].values) / 2
     assert predicted == pytest.approx(measured, rel=0.01)

@@ -10,10 +10,10 @@ import topopt
 from topopt import Heat, Limit, Load, Material, Objective, PointMass, Problem, Support, Temperature
 from topopt._materials.strength import Criterion
 from topopt._materials.tensors import rotations
-from topopt._problem.problem import demands_of
-from topopt._responses.body import state_of
+from topopt._problem.problem import responses_of
+from topopt._responses.body import Guesses
 from topopt._responses.evaluator import Evaluator
-from topopt._responses.quantities import Reading
+from topopt._responses.measurement import Measurement
 from topopt._space.variables import Penalty, Variables
 
 pytestmark = pytest.mark.filterwarnings("ignore::topopt.DesignWarning")
@@ -87,19 +87,20 @@ def test_central_differences(dim, cooler):
 
     def evaluated(variables):
         blank = evaluator.equilibrium.blank()
-        return evaluator.evaluate(variables, space.mixture(variables, penalty), blank, {}, 1e-14)
+        return evaluator.evaluate(
+            variables, space.mixture(variables, penalty), blank, Guesses(), 1e-14
+        )
 
     def measured(variables):
         body = evaluated(variables).body
-        readings = [Reading.of(body, demand) for demand in demands_of(problem)]
-        return np.array([weights[k] @ one.values for k, one in enumerate(readings)])
+        measurements = [Measurement.of(body, response) for response in responses_of(problem)]
+        return np.array([weights[k] @ one.values for k, one in enumerate(measurements)])
 
     found, weights, slopes = evaluated(base), [], []
-    for demand in demands_of(problem):
-        reading = Reading.of(found.body, demand)
-        weights.append(rng.uniform(0.5, 1, len(reading.values)))
-        slopes.append(evaluator.sensitivities(found, reading.gradient(weights[-1])))
-        state_of(found.body).guesses.pop("adjoint", None)
+    for response in responses_of(problem):
+        measurement = Measurement.of(found.body, response)
+        weights.append(rng.uniform(0.5, 1, len(measurement.values)))
+        slopes.append(evaluator.sensitivities(found, measurement.gradient(weights[-1]))[0])
 
     ways = [(values * (np.arange(len(values)) < count)[:, None], np.zeros(turns))]
     ways += [(values - ways[0][0], np.zeros(turns))] * bool(space.parametric)

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import topopt
-from topopt._search.criteria import Subproblem
+from topopt._search.optimality_criteria import Subproblem
 
 
 @settings(max_examples=150)
@@ -32,16 +32,16 @@ def test_a_step_keeps_bounds_and_complementarity(count, move, allowance, scale, 
     problem = Subproblem(
         *(x.T.copy() for x in (values, lower, upper, gain, cost)), np.ones(40), count
     )
-    new, price, crowding = problem.solve(allowance, 0.0, np.zeros(40))
+    new, multiplier, cell_multipliers = problem.solve(allowance, 0.0, np.zeros(40))
     new = new.T
 
     total, added = new[:, :count].sum(axis=1), np.vdot(cost, new - values)
     assert np.all((lower <= new) & (new <= upper))
     assert total.max() <= 1 + 1e-10
-    assert price >= 0
-    assert crowding.min() >= 0
-    assert total[crowding > 0] == pytest.approx(1, abs=1e-10)
-    if price == 0:
+    assert multiplier >= 0
+    assert cell_multipliers.min() >= 0
+    assert total[cell_multipliers > 0] == pytest.approx(1, abs=1e-10)
+    if multiplier == 0:
         assert added <= allowance
     elif added > allowance + 1e-4:  # out of reach: all that has a cost is as low as it can be
         assert new[cost > 0] == pytest.approx(lower[cost > 0])
@@ -49,8 +49,8 @@ def test_a_step_keeps_bounds_and_complementarity(count, move, allowance, scale, 
         assert added == pytest.approx(allowance, abs=1e-4)
     if not signed:
         epsilon = 1e-12 * gain.mean()
-        mu = crowding[:, None] * (np.arange(count + 2) < count)
-        ratio = (gain + epsilon) / (price * cost + mu + epsilon)
+        mu = cell_multipliers[:, None] * (np.arange(count + 2) < count)
+        ratio = (gain + epsilon) / (multiplier * cost + mu + epsilon)
         assert new == pytest.approx(np.clip(values * np.sqrt(ratio), lower, upper))
 
 

@@ -219,7 +219,7 @@ def test_a_factor_takes_over_where_multigrid_is_slow():
 
 def test_a_solve_that_does_not_converge_is_an_error(monkeypatch):
     route(monkeypatch, factor=False)
-    monkeypatch.setattr(equilibrium, "_STEP_LIMIT", 2)
+    monkeypatch.setattr(equilibrium, "STEP_LIMIT", 2)
     with pytest.raises(topopt.SolveError, match="did not converge"):
         topopt.optimize(
             cantilever([topopt.Material("ply", PLY)], topopt.grid((4, 2), (24, 12), "quad"))

@@ -50,7 +50,7 @@ def ruled_problem(rules):
     return cantilever([*copolymers()[1:], *plies], mesh, 0.9, mass_fraction=0.8, **rules)
 
 
-@pytest.mark.parametrize("penalty", [Penalty(3, 3, 0), Penalty(2.6, 1.4, 5, steepness=0.1)])
+@pytest.mark.parametrize("penalty", [Penalty(3, 3, 0), Penalty(2.6, 1.4, 5, progress=0.1)])
 @pytest.mark.parametrize(
     ("build", "argument"),
     [

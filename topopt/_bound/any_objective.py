@@ -1,0 +1,54 @@
+"""The bounds that follow for objectives other than the plain compliance."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._materials.cells import CellTensors, packed
+from .._problem.problem import responses_of
+from .._problem.question import Response
+from .._responses.conduction import lift_of, void_tensor
+from .._responses.evaluator import Evaluator
+from .._result.result import Result
+from .dual import Dual
+from .heat import HeatChooser
+from .search import Bound, lower_bound
+
+
+def bound_for(evaluator: Evaluator, result: Result, solves: int | None) -> float | None:
+    """A work's within the mass limit, or a mass's within limits on a work. Other limits only
+    raise the optimum."""
+    objective, *limits = responses_of(evaluator.problem)
+    if objective.is_budget and objective.material < 0:
+        found = [
+            bound.dual.least_mass(bound.energies, limit.bound or 0.0)
+            for limit in limits
+            for bound in _of_work(evaluator, limit, result, result.mass, solves)
+        ]
+        return max(found, default=None)
+    if result.mass_limit == np.inf:
+        return None
+    bounds = _of_work(evaluator, objective, result, result.mass_limit, solves)
+    return next((bound.value for bound in bounds), None)
+
+
+def _of_work(
+    evaluator: Evaluator, response: Response, result: Result, mass: float, solves: int | None
+) -> Iterator[Bound]:
+    """If it is a work of loads that do not follow the design."""
+    problem, physics = evaluator.problem, evaluator.physics
+    if response.sense < 0 or not response.quantity.is_work:
+        return
+    if "displacement" in response.quantity.needs and not problem.gravity[response.cases > 0].any():
+        dual = Dual.of(evaluator, mass, response.cases)
+        probe = np.sqrt(response.cases)[:, None] * result.displacement.reshape(
+            len(response.cases), -1
+        )
+    elif "temperature" in response.quantity.needs and physics.flow and not lift_of(problem).any():
+        assert result.temperature is not None
+        void = packed(void_tensor(problem))[None]
+        dual = Dual(problem, physics.flow, CellTensors(void, void[:0]), HeatChooser(problem), mass)
+        probe = result.temperature[None] - np.nanmin(problem.temperature)
+    else:
+        return
+    yield lower_bound(dual, [probe], max(result.iterations, 160), solves)

@@ -1,1 +1,0 @@
-"""From the last iterate to a part: rounding, the lower bound and the result."""

@@ -1,0 +1,1 @@
+"""Which starts to try, and which outcome to keep."""

@@ -1,0 +1,1 @@
+"""What a design does, and whether it meets its limits."""

@@ -1,0 +1,96 @@
+"""What a solved design tells: the numbers of a result, and what is to be said of them."""
+
+from typing import Any
+
+import numpy as np
+
+from .._problem.problem import VOID, Problem, is_plain, responses_of
+from .._responses.body import Guesses, state_of
+from .._responses.evaluator import Evaluator
+from .._responses.measurement import measurements_of
+from .._space.variables import Variables
+from .merit import Merit
+from .result import Design, Result
+
+_NOTABLE_LOSS = 2.0
+
+
+def answers_of(merit: Merit) -> dict[str, Any]:
+    """As the fields of a `Result`."""
+    body, (objective, *limits) = merit.body, merit.measurements
+    state = state_of(body)
+    return {
+        "compliance": state.elastic.compliance if state.elastic else 0.0,
+        "mass": float(body.mass.sum()),
+        "displacement": body.displacement,
+        "stress": body.stress,
+        "objective": objective.value,
+        "limits": tuple(one.response.outcome(one.value) for one in limits),
+        "frequency": float(state.modes.frequencies[0]) if state.modes else None,
+        "mode": state.modes.shapes[0].reshape(body.problem.fixed.shape) if state.modes else None,
+        "temperature": body.temperature if body.temperature.size else None,
+    }
+
+
+def doubts(evaluator: Evaluator, start: Variables) -> list[str]:
+    """The limits that the solid part misses, filled with the stiffest material that is allowed."""
+    problem = evaluator.problem
+    if all(one.quantity.is_mass for one in responses_of(problem)[1:]):
+        return []
+    moduli = np.array([np.trace(one.stiffness_at()) for one in problem.materials])
+    stiffest = (moduli[:, None] * problem.allowed).argmax(axis=0)
+    solid = evaluator.with_fill(np.where(problem.fill < VOID, stiffest, problem.fill))
+    body = solid.finished(start, evaluator.equilibrium.blank(), Guesses(), 1e-6).body
+    limits = measurements_of(body)[1:]
+    outcomes = {
+        k: one.response.outcome(one.value)
+        for k, one in enumerate(limits)
+        if not one.response.quantity.is_mass
+    }
+    evaluator.physics.release()
+    return [
+        f"even the solid part misses limit[{k}], with {_miss(outcome)}; a lighter shape may hold "
+        "it, but not under a load or a support at a point"
+        for k, outcome in outcomes.items()
+        if not outcome["met"]
+    ]
+
+
+def misses(result: Result) -> list[str]:
+    what = "the smooth part" if result.smoothed else "the design"
+    return [
+        f"{what} misses limit[{k}], with {_miss(outcome)}"
+        for k, outcome in enumerate(result.limits)
+        if not outcome["met"]
+    ]
+
+
+def notable_loss(result: Result) -> list[str]:
+    if not (is_plain(result.problem) and result.intact):
+        return []
+    if (loss := result.compliance / result.relaxed_compliance) <= _NOTABLE_LOSS:
+        return []
+    return [
+        f"rounding to whole cells made the design {loss:.2g} times as compliant as the last "
+        "iterate: allow more mass or iterations, or use a finer mesh and filter"
+    ]
+
+
+def unknown_stress(problem: Problem, design: Design) -> list[str]:
+    used = [problem.materials[m] for m in np.unique(design.material) if m != VOID]
+    names = [one.name for one in used if one.out_of_plane is None]
+    if not (names and problem.cases) or problem.mesh.dim == 3 or problem.plane == "stress":
+        return []
+    return [
+        f"stresses leave out σzz in {', '.join(names)}: it is not zero in plane strain, but a "
+        "3 × 3 matrix does not give it; add out_of_plane, or give engineering constants"
+    ]
+
+
+def _miss(outcome: dict[str, Any]) -> str:
+    key = "most" if "most" in outcome else "least"
+    value, bound = outcome["value"], outcome[key]
+    share = (
+        f" ({abs(value / bound - 1):.1%} {'over' if key == 'most' else 'under'})" if bound else ""
+    )
+    return f"{outcome['of']} {value:.6g} against at {key} {bound:.6g}{share}"

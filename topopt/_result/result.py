@@ -1,0 +1,268 @@
+"""What a run gives back."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from .._geometry.integrals import mass_shares
+from .._geometry.mesh import nodes_of
+from .._geometry.restraint import steadied
+from .._materials.cells import CellTensors, packed
+from .._materials.material import Material, criterion_of, fixed_rotation, fraction_of
+from .._materials.strength import VON_MISES
+from .._materials.tensors import rotated
+from .._problem.problem import Problem, responses_of
+from .._responses.contents import Contents
+from .._responses.nodal_stress import Criteria, NodalStress
+from .._responses.own_axes import OwnAxes
+from .._responses.physics import weights_of
+from .._responses.stress import von_mises
+from .._search.state import History
+from .._space.design_space import VOID_STIFFNESS
+from .thumbnail import thumbnail
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """One material or void in each cell.
+
+    material:   (e,) index into the problem's materials, -1 for void.
+    parameter:  (e,) that material's parameter; 0 where there is none.
+    rotation:   (e, d, d), whose columns are the material's axes.
+    """
+
+    material: np.ndarray
+    parameter: np.ndarray
+    rotation: np.ndarray
+
+    @property
+    def solid(self) -> np.ndarray:
+        """(e,), true where there is material."""
+        return self.material >= 0
+
+    @property
+    def angle(self) -> np.ndarray:
+        """Of the material's first axis about z, counter-clockwise in degrees, from 0 to 360."""
+        angle = np.degrees(np.arctan2(self.rotation[:, 1, 0], self.rotation[:, 0, 0]))
+        return angle.round(10) % 360
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The finished `design`, solved again as such, and how it was reached.
+
+    displacement:        (cases, n, d).
+    stress:              (cases, e, v), each cell's mean, in Voigt order.
+    lower_bound:         no design within the limits has a lower objective on this mesh; None if
+                         that is not proven.
+    density, parameter:  (e, N), the last iterate, filtered.
+    intact:              False if some load rests on void, which makes the compliance meaningless,
+                         or if pieces hang together by a hinge.
+    converged:           False if the run stopped at the limit on iterations.
+    warnings:            all that was noted about the problem and the run.
+    found_by:            the try that gave the design. `history` is always the first's.
+    smoothed:            it came from `smooth`, and its mesh is of the solid alone.
+    objective:           its value.
+    limits:              for each: "of", "value", "most" or "least", and "met"; in a part also
+                         "error", the share by which the value changes on a finer mesh.
+    frequency, mode:     the lowest, and its shape (n, d), if the objective or a limit asks for it.
+    temperature:         (n,), if the problem has heat.
+    """
+
+    problem: Problem
+    design: Design
+    compliance: float
+    mass: float
+    displacement: np.ndarray
+    stress: np.ndarray
+    lower_bound: float | None
+    density: np.ndarray
+    parameter: np.ndarray
+    history: History
+    intact: bool
+    converged: bool
+    seconds: float
+    warnings: tuple[str, ...] = ()
+    found_by: str = "the first try"
+    smoothed: bool = False
+    objective: float = np.nan
+    limits: tuple[dict[str, Any], ...] = ()
+    frequency: float | None = None
+    mode: np.ndarray | None = None
+    temperature: np.ndarray | None = None
+
+    def __post_init__(self) -> None:
+        if np.isnan(self.objective):
+            object.__setattr__(self, "objective", self.compliance)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Result: {responses_of(self.problem)[0].name} {self.objective:.6g}, "
+            f"mass {self.mass:.6g} of {self.mass_limit:.6g}, {len(self.design.material):,} cells "
+            f"in {self.problem.mesh.dim}D, {self.iterations} iterations>"
+        )
+
+    def _repr_png_(self) -> bytes:
+        return thumbnail(self.problem.mesh, self.design.material)
+
+    @property
+    def mass_limit(self) -> float:
+        return self.problem.mass_limit
+
+    @property
+    def feasible(self) -> bool:
+        """Whether every limit is met."""
+        return all(limit["met"] for limit in self.limits)
+
+    @property
+    def iterations(self) -> int:
+        return len(self.history.compliance)
+
+    @property
+    def relaxed_compliance(self) -> float:
+        """That of the last iterate, with its grey and mixed cells."""
+        return float(self.history.compliance[-1])
+
+    @property
+    def shares(self) -> dict[str, float]:
+        """Each material's share of the solid volume."""
+        materials, volumes = self.problem.materials, self.problem.volumes
+        solid = np.bincount(self.design.material + 1, volumes, len(materials) + 1)[1:]
+        shares = solid / (solid.sum() or 1)
+        return {one.name: float(share) for one, share in zip(materials, shares, strict=True)}
+
+    @cached_property
+    def pieces(self) -> int:
+        """Of the solid. Cells are joined only through a face, or an edge in 2D."""
+        return int(self.problem.mesh.pieces(self.design.solid).max(initial=-1)) + 1
+
+    @cached_property
+    def held(self) -> np.ndarray:
+        """(n, d), the solid's supports; and more, that carry no load, if it could move rigidly."""
+        if not self.problem.fixed.any():
+            return self.problem.fixed
+        return steadied(self.problem.mesh, self.problem.fixed, self.design.solid)
+
+    @cached_property
+    def stress_zz(self) -> np.ndarray:
+        """(cases, e). In 2D it is zero in a material whose `out_of_plane` row is unknown."""
+        if self.problem.mesh.dim == 3:
+            return self.stress[..., 2]
+        zz = np.zeros(self.stress.shape[:2])
+        for material, here, own in self._in_own_axes():
+            if material.out_of_plane is not None:
+                zz[:, here] = own()[..., 2]
+        return zz
+
+    @cached_property
+    def failure(self) -> np.ndarray | None:
+        """(cases, e), the load over that at which each cell fails; None without strengths."""
+        if not any(one.strength for one in self.problem.materials):
+            return None
+        index = np.zeros(self.stress.shape[:2])
+        for material, here, own in self._in_own_axes():
+            if criterion := criterion_of(material):
+                index[:, here] = criterion.index(own())
+        return index
+
+    @cached_property
+    def forces(self) -> np.ndarray:
+        """(cases, n, d): the problem's, and the weight of this design."""
+        problem, mesh = self.problem, self.problem.mesh
+        if not problem.gravity.any():
+            return problem.forces
+        shares = mass_shares(mesh.points, mesh.cells, lumped=False)
+        return problem.forces + weights_of(
+            problem, shares, masses_of(problem, self.design).sum(axis=0)
+        )
+
+    def _in_own_axes(self) -> Iterator[tuple[Material, np.ndarray, Callable[[], np.ndarray]]]:
+        """Each material, its cells, and what gives their stress in its axes."""
+        for m, material in enumerate(self.problem.materials):
+            here = self.design.material == m
+            fraction = fraction_of(material, self.design.parameter[here])
+            yield material, here, partial(_own_stress, self, material, here, fraction)
+
+    @cached_property
+    def von_mises(self) -> np.ndarray:
+        """(cases, e), of each cell's mean stress; zero in the void."""
+        return von_mises(self.stress, self.stress_zz) * self.design.solid
+
+    @cached_property
+    def nodal_von_mises(self) -> np.ndarray | None:
+        """(cases, n), in a part: the values that its limits apply to. None in a design."""
+        return self._at_nodes([VON_MISES] * len(self.problem.materials))
+
+    @cached_property
+    def nodal_failure(self) -> np.ndarray | None:
+        """Likewise; None also without strengths."""
+        criteria = list(map(criterion_of, self.problem.materials))
+        return None if self.failure is None else self._at_nodes(criteria)
+
+    def _at_nodes(self, criteria: Criteria) -> np.ndarray | None:
+        if not (self.problem.averaged.size and self.problem.cases):
+            return None
+        contents = contents_of(self.problem, self.design)
+        return NodalStress(self.problem, contents, self.displacement, criteria).values
+
+    @cached_property
+    def cases(self) -> dict[str, dict[str, float]]:
+        """Each load case's `compliance`, and the solid's largest `displacement` and `stress`."""
+        problem = self.problem
+        nodes = nodes_of(problem.mesh, self.design.solid)
+        stress = self.von_mises if self.nodal_von_mises is None else self.nodal_von_mises
+        failure = self.failure if self.nodal_failure is None else self.nodal_failure
+        cases = {}
+        for k, (name, u) in enumerate(zip(problem.cases, self.displacement, strict=True)):
+            cases[name] = {
+                "compliance": float(np.vdot(self.forces[k], u)),
+                "displacement": float(np.linalg.norm(u[nodes], axis=1).max(initial=0)),
+                "stress": float(stress[k].max()),
+            }
+            if failure is not None:
+                cases[name]["failure"] = float(failure[k].max())
+        return cases
+
+
+def masses_of(problem: Problem, design: Design) -> np.ndarray:
+    """(N, e), of each material."""
+    masses = np.zeros((len(problem.materials), len(problem.volumes)))
+    for m, material in enumerate(problem.materials):
+        here = design.material == m
+        masses[m, here] = problem.volumes[here] * material.density_at(design.parameter[here])
+    return masses
+
+
+def contents_of(problem: Problem, design: Design) -> Contents:
+    """Of cells that each hold one material, or void."""
+    count, side = len(problem.materials), 3 * problem.mesh.dim - 3
+    presence = 1.0 * (design.material == np.arange(count)[:, None])
+    fraction, entries = (
+        np.zeros_like(presence),
+        np.zeros((len(design.solid), side * (side + 1) // 2)),
+    )
+    for m, material in enumerate(problem.materials):
+        here = design.material == m
+        fraction[m, here] = fraction_of(material, design.parameter[here])
+        if material.parameter is None and (material.isotropic or not material.free):
+            entries[here] = packed(rotated(material.stiffness_at(), fixed_rotation(material)))
+        else:
+            own = material.stiffness_at(design.parameter[here])
+            entries[here] = packed(rotated(own, design.rotation[here]))
+    entries[~design.solid] = VOID_STIFFNESS * np.abs(entries).max() * packed(np.eye(side))
+    turned = {
+        m: design.rotation
+        for m, one in enumerate(problem.materials)
+        if one.free and not one.isotropic
+    }
+    tensors, amount = CellTensors(entries, entries[:0]), (masses_of(problem, design),)
+    return Contents(problem.materials, tensors, presence, amount, fraction, turned, None)
+
+
+def _own_stress(
+    result: Result, material: Material, cells: np.ndarray, fraction: np.ndarray
+) -> np.ndarray:
+    return OwnAxes(material, fraction, result.design.rotation[cells])(result.stress[:, cells])

@@ -1,0 +1,240 @@
+"""From the last iterate to a design with one material or void in each cell."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._geometry.mesh import describe
+from .._materials.material import curves_of, fixed_rotation
+from .._materials.tensors import rotations
+from .._problem.problem import VOID, Problem, is_plain, responses_of
+from .._responses.evaluator import Evaluation, Evaluator
+from .._result.answers import answers_of
+from .._result.merit import Merit
+from .._result.result import Design, Result
+from .._search.augmented_lagrangian import augmented_lagrangian
+from .._search.continuation import Continuation
+from .._search.state import Multipliers, Progress
+from .._search.update import MASS_TOLERANCE, Goal, Iterate, first_steps, update
+from .._solvers.equilibrium import FULL_TOLERANCE
+from .._space.design_space import DesignSpace
+from .._space.fields import Mixture, StiffnessField
+from .._space.variables import Penalty, Variables
+from .joining import hinge_in
+from .rounding import Rounding
+from .thickening import thickened
+from .trials import Trial, Trials
+
+_MOST_SIZINGS = 7  # roundings
+_SPARE = (1.05, 1.12, 1.25)  # masses to try for faint bars, where the limit leaves room
+_THICKENED = 4_000_000  # cells, times the solves that thicken them
+_SURPLUS = 1.04  # of mass, since whole cells raise peaks of stress
+_SMALL, _MOST_ATTEMPTS = 30_000, 30  # cells; roundings that are solved
+
+
+def finish(evaluator: Evaluator, continuation: Continuation, progress: Progress) -> Result:
+    """Round, mend what rounding broke, polish, hold the limits, and solve to full accuracy."""
+    problem, space, history = evaluator.problem, evaluator.design_space, progress.history
+    fill, found, rounded = _solved(evaluator, continuation, progress)
+    merit = Merit(found.body, history.objective[-1])
+    fault, answers = _fault(problem, fill, merit), answers_of(merit)
+    design = _design(space, fill, found.field)
+    del found, merit
+    evaluator.physics.release()
+
+    last = space.mixture(rounded, continuation.penalty_at(len(history.mass) - 1))
+    return Result(
+        problem=problem,
+        design=design,
+        lower_bound=None,
+        density=(last.solid[0] * last.shares).T,
+        parameter=_parameters(space, last),
+        history=history,
+        intact=not fault,
+        converged=continuation.converged(history.objective),
+        seconds=history.seconds[-1],
+        warnings=tuple(fault),
+        **answers,
+    )
+
+
+def _solved(
+    evaluator: Evaluator, continuation: Continuation, progress: Progress
+) -> tuple[np.ndarray, Evaluation, Variables]:
+    """The design's fill, its solution, and the iterate that it was rounded from."""
+    problem, count = evaluator.problem, len(progress.history.mass)
+    expected = (
+        continuation.expected(progress.history.objective)
+        if is_plain(problem)
+        else progress.history.objective[-1]
+    )
+    attempts = min(count // (2 if len(problem.volumes) < _SMALL else 12), _MOST_ATTEMPTS)
+    trials, trial = _rounded(evaluator, continuation, progress, expected, attempts)
+    fill = trial.fill
+    if trial.whole and not is_plain(problem):
+        fill = thickened(trials, trial, max(min(count, _THICKENED // len(fill)), 10))
+    variables, warm, guesses, rounded = (
+        trials.variables,
+        trials.warm,
+        trials.guesses,
+        trials.iterate,
+    )
+    del trials, trial
+    found = evaluator.with_fill(fill).finished(variables, warm, guesses, FULL_TOLERANCE, whole=True)
+    return fill, found, rounded
+
+
+def _rounded(
+    evaluator: Evaluator,
+    continuation: Continuation,
+    progress: Progress,
+    expected: float,
+    attempts: int,
+) -> tuple[Trials, Trial]:
+    problem, mass = evaluator.problem, progress.history.mass[-1]
+    trials = Trials(evaluator, progress, _lightened(evaluator, progress.variables), expected)
+    lightest, peaked = responses_of(problem)[0].is_budget, _peaked(problem, progress)
+    binding = is_plain(problem) or mass > 0.99 * problem.mass_limit
+    mass = (
+        problem.mass_limit
+        if binding
+        else min(mass * _SURPLUS ** (lightest and peaked), problem.mass_limit)
+    )
+    trial = trials.best(mass, attempts, continuation.polish > 0)
+    if lightest and not peaked:
+        return trials, _sized(trials, trial, continuation)
+    for more in () if binding or lightest else _SPARE:
+        other = trials.best(
+            min(more * mass, problem.mass_limit), attempts // 4, continuation.polish > 0
+        )
+        trial = min(trial, other, key=lambda one: (not one.whole, one.score))
+    if trial.whole:
+        _polish(trials, trial.fill, continuation)
+    return trials, trial
+
+
+def _peaked(problem: Problem, progress: Progress) -> bool:
+    """Whether the last iterate is near a limit on each cell."""
+    last = zip(responses_of(problem)[1:], progress.history.limits[-1], strict=False)
+    return any(one.quantity.local and value > 0.85 * (one.bound or 0) for one, value in last)
+
+
+def _sized(trials: Trials, trial: Trial, continuation: Continuation) -> Trial:
+    """The lightest rounding that holds, by secant steps on its mass; polished on the way."""
+    problem, best, slope = trials.evaluator.problem, trial, -1.5
+    excess = np.log(trial.score)
+    for step in range(_MOST_SIZINGS):
+        if trial.whole and step in (1, 3):
+            _polish(trials, trial.fill, continuation)
+            best = trial = trials.attempt(trial.rounding)
+            excess = np.log(trial.score)
+        change = float(np.clip(-(excess + 5e-4) / slope, -0.1, 0.15))
+        mass = min(trial.rounding.limit * np.exp(change), problem.mass_limit)
+        trial, before = trials.attempt(replace(trial.rounding, limit=mass)), excess
+        excess = np.log(trial.score)
+        slope = (
+            float(np.clip((excess - before) / change, -5, -0.7)) if abs(change) > 5e-3 else slope
+        )
+        best = min(
+            best, trial, key=lambda one: np.log(one.rounding.limit) + max(np.log(one.score), 0)
+        )
+    return best
+
+
+def _parameters(space: DesignSpace, mixture: Mixture) -> np.ndarray:
+    """(e, N), in each material's own units."""
+    ends = [(0, 0) if one.parameter is None else one.parameter[[0, -1]] for one in space.materials]
+    columns = [np.interp(t, (0, 1), end) for t, end in zip(mixture.fraction, ends, strict=True)]
+    return np.column_stack(columns)
+
+
+def _fault(problem: Problem, fill: np.ndarray, merit: Merit) -> list[str]:
+    """Why the design is not intact, if it is not."""
+    if not merit.is_whole(fill):
+        return [
+            "in the finished design some load rests on void, so its compliance means little: "
+            "allow more mass, use a finer mesh, or give the loaded cells a material with a region"
+        ]
+    if (node := hinge_in(problem.mesh, fill != VOID)) is not None:
+        return [
+            f"pieces of the finished design touch only at a corner or an edge, as at "
+            f"{describe(problem.mesh.points[node])}: allow more mass, or use a finer mesh"
+        ]
+    return []
+
+
+def _lightened(evaluator: Evaluator, variables: Variables) -> Variables:
+    """If the regions alone are too heavy, parameters moved just far enough towards the lightest."""
+    if not evaluator.design_space.parametric:
+        return variables
+    problem, lightest = evaluator.problem, variables.values.copy()
+    for row, m in enumerate(evaluator.design_space.parametric, len(problem.materials)):
+        material = problem.materials[m]
+        lightest[row] = curves_of(material).density.knots[material.density.argmin()]
+    for share in (0, *np.geomspace(1e-4, 1, 20)):
+        moved = replace(variables, values=variables.values + share * (lightest - variables.values))
+        masses = Rounding.of(
+            problem,
+            evaluator.design_space.rules,
+            evaluator.design_space.mixture(moved, Penalty()),
+            np.inf,
+        ).masses
+        if masses[problem.fill >= 0].sum() <= problem.mass_limit * (1 + 1e-12):
+            break
+    return moved
+
+
+def _polish(trials: Trials, fill: np.ndarray, continuation: Continuation) -> None:
+    """Give the trials the best parameters and orientations that the usual update finds."""
+    evaluator, variables = trials.evaluator.with_fill(fill), trials.variables
+    space, problem = evaluator.design_space, evaluator.problem
+    if not (space.parametric or space.embeddings):
+        return
+    steps, least = first_steps(variables), np.inf
+    steps = replace(steps, reach=steps.reach / 4, turn=steps.turn / 4)
+    now = Iterate(variables, steps, space.mixture(variables, Penalty()))
+    limit = now.mixture.mass if responses_of(problem)[0].is_budget else problem.mass_limit
+    goal = Goal(
+        min(limit, 1e6 * now.mixture.mass) * (1 - MASS_TOLERANCE), Penalty(), continuation.moves
+    )
+    aggregation = continuation.aggregation_at(continuation.settled)._replace(guidance=0, climb=1)
+    warm, guesses = trials.warm, trials.guesses
+    multipliers: Multipliers = ()
+    for _ in range(min(continuation.polish, max(continuation.settings.iterations // 8, 6))):
+        found = evaluator.evaluate(now.variables, now.mixture, warm, guesses)
+        lagrangian = augmented_lagrangian(
+            found.body, multipliers, now.mixture.mass, now.steps.multiplier, aggregation
+        )
+        slopes, guesses = evaluator.sensitivities(found, lagrangian.gradient)
+        score = Merit(found.body, trials.expected).score
+        if score < least and now.mixture.mass <= limit * (1 + 1e-12):
+            trials.variables, least = now.variables, score
+        warm, multipliers = found.warm, lagrangian.multipliers
+        del found, lagrangian
+        now = update(space, now, slopes, goal)
+        del slopes  # before the next are made
+    trials.warm = evaluator.equilibrium.guess(warm)
+
+
+def _design(space: DesignSpace, fill: np.ndarray, field: StiffnessField) -> Design:
+    """If nothing is turned, its `rotation` is only a view, which takes no memory."""
+    dim = space.materials[0].dim
+    rotation = np.broadcast_to(np.eye(dim), (len(fill), dim, dim))
+    for m, material in enumerate(space.materials):
+        free = m in field.rotations
+        if not free and np.array_equal(fixed_rotation(material), np.eye(dim)):
+            continue
+        turned = (
+            space.rules.oriented(material, field.rotations[m])[fill == m]
+            if free
+            else fixed_rotation(material)
+        )
+        if dim == 2 and free and material.period == 180:
+            turned = turned * np.where(turned[:, 1:, :1] < 0, -1, 1)
+        rotation = np.require(rotation, requirements=("C", "W"))
+        rotation[fill == m] = turned
+    parameter = _parameters(space, field.mixture)[np.arange(len(fill)), fill]
+    design = Design(fill.astype(int), np.where(fill == VOID, 0, parameter), rotation)
+    if dim == 2:  # as a file will give it back
+        return replace(design, rotation=rotations(np.radians(design.angle)[:, None]))
+    return design

@@ -1,0 +1,109 @@
+"""What a rule of manufacture does: to the variables, to whole cells, and to the part's surface."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._errors import InputError
+from .._geometry.mesh import Mesh, describe
+from .._materials.material import Material
+
+VOID, DESIGNED = -1, -2  # entries of `fill` that are not a material's index
+
+# A map takes fields (f, e), and how far continuation has come, from 0 to 1. It returns new fields,
+# and its transpose there, which takes several derivatives at once, (any, f, e). Both may overwrite
+# what they are given, except before the filter.
+Transpose = Callable[[np.ndarray], np.ndarray]
+Map = Callable[[np.ndarray, float], tuple[np.ndarray, Transpose]]
+
+
+class Fields(NamedTuple):
+    """What a map will act on: densities and parameters, or one material's orientation.
+
+    densities:  how many of the first rows are densities.
+    designed:   (e,), the cells that no region settles.
+    mirrored:   the (f, f) matrix of a mirror, given its axis and each material's image.
+    """
+
+    densities: int
+    volumes: np.ndarray
+    designed: np.ndarray
+    mirrored: Callable[[int, np.ndarray], np.ndarray]
+
+
+class Rule(ABC):
+    """One rule on one mesh.
+
+    key:            the argument of `Problem` that asks for it.
+    before_filter:  where its map stands.
+    equates:        the cells that it relates hold exactly the same.
+    """
+
+    key: ClassVar[str]
+    before_filter: ClassVar[bool] = False
+    equates: bool = False
+
+    @classmethod
+    @abstractmethod
+    def of(cls, keys: Mapping[str, Any], mesh: Mesh, materials: Sequence[Material]) -> list["Rule"]:
+        """Those that the `keys` of all rules ask for, checked."""
+
+    @abstractmethod
+    def map(self, fields: Fields) -> Map | None:
+        """None if it leaves these fields alone."""
+
+    @abstractmethod
+    def raised(self, values: np.ndarray) -> np.ndarray:
+        """The least field, or set of cells, at or above the `values` (e,) that keeps it."""
+
+    @abstractmethod
+    def lowered(self, values: np.ndarray) -> np.ndarray:
+        """The greatest at or below."""
+
+    @abstractmethod
+    def on_grid(
+        self, field: np.ndarray, inside: np.ndarray, way: int, signs: np.ndarray | None
+    ) -> np.ndarray:
+        """The nearest field on the part's grid that keeps it; by `way` 1 or -1, above or below.
+
+        `inside` marks the points in the shape. The field is a level set, unless it has `signs`,
+        which it takes in the mirror across each axis.
+        """
+
+    def on_bumps(
+        self, bumps: sparse.csr_array, inside: np.ndarray, signs: np.ndarray | None
+    ) -> sparse.csr_array:
+        """As `on_grid`, for fields as the columns of a matrix, if it is linear."""
+        return bumps
+
+    def tied(self, material: np.ndarray) -> np.ndarray:
+        """Each cell's material (e,), from the first of the cells that it equates."""
+        return material
+
+    def oriented(self, material: Material, rotation: np.ndarray) -> np.ndarray:
+        """Likewise a material's rotation (e, d, d)."""
+        return rotation
+
+    def on_regions(
+        self, mesh: Mesh, fill: np.ndarray, allowed: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The regions, with the cells that it ties to them."""
+        highest = self.raised(np.where(fill > VOID, fill, DESIGNED))
+        empty = ~self.lowered(fill != VOID)
+        mixed = (fill > VOID) & (highest != fill) & self.equates
+        self.refuse(mesh, (highest > VOID) & empty | mixed)
+        if self.equates:
+            allowed = np.array([self.lowered(row) for row in allowed])
+            self.refuse(mesh, ~allowed.max(axis=0))
+        return np.where(fill != DESIGNED, fill, np.where(empty, VOID, highest)), allowed
+
+    def refuse(self, mesh: Mesh, contradicted: np.ndarray) -> None:
+        if contradicted.any():
+            where = describe(mesh.centres[contradicted.argmax()])
+            raise InputError(
+                f"{self.key} contradicts the regions, first at {where}: they ask for different "
+                "things in cells that it ties together; change one or the other"
+            )

@@ -1,0 +1,101 @@
+"""The stiffness matrix of one design, to multiply and to solve with, whenever it is needed."""
+
+from dataclasses import dataclass
+from weakref import ref
+
+import numpy as np
+from scipy import sparse
+
+from .._errors import SolveError
+from .._machine.lanes import aligned_zeros
+from .._materials.cells import CellTensors
+from .assembly import AssembledSystem
+from .frontal import Frontal
+from .iteration import Iteration, System
+from .multigrid import Multigrid
+from .routes import Preconditioner, Route
+
+STEP_LIMIT, _PATIENCE = 3000, 80
+UNCONVERGED = (
+    f"the equilibrium did not converge in {STEP_LIMIT} steps; look for nearly flat cells, a "
+    "nearly incompressible material, or supports that barely hold"
+)
+_TEMPERINGS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Stiffness:
+    """K of the `kept` cells, with these `tensors`. Vectors are (any, n · unknowns).
+
+    All designs on a mesh share the arrays of one `route`, which is filled again if another design
+    has used it in between.
+    """
+
+    route: Route
+    tensors: CellTensors
+    kept: np.ndarray
+
+    def solve(self, forces: np.ndarray, guess: np.ndarray | None, tolerance: float) -> np.ndarray:
+        """K⁻¹ forces, to a relative error in energy."""
+        (system, preconditioner), forces = self._preconditioned(), forces * self.route.free
+        # A limit that is far from binding gives loads too small for single precision.
+        scale = 2.0 ** np.frexp(np.abs(forces).max(initial=0))[1]
+        iteration = Iteration(system, forces / scale, [] if guess is None else [guess / scale])
+        if iteration.refine(preconditioner.apply, tolerance, _PATIENCE) is None:
+            preconditioner.build()
+            self.route.built_for = None
+            if persevere(iteration, preconditioner, tolerance, STEP_LIMIT)[0] is None:
+                raise SolveError(UNCONVERGED)
+        return scale * system.outward(iteration.x)
+
+    def solve_many(self, forces: sparse.csr_array) -> np.ndarray:
+        """As `solve`, to a few digits, and as columns (n · unknowns, any) in single precision."""
+        system, factor = self._preconditioned()
+        if not isinstance(factor, Frontal) or not isinstance(system, AssembledSystem):
+            return np.ascontiguousarray(self.solve(forces.toarray(), None, 1e-5).T, np.float32)
+        inward = system.renumbering(self.route.fixed.shape[1])
+        entries = forces.data, inward[forces.indices], forces.indptr
+        columns = sparse.csr_array(entries, forces.shape).T.astype(np.float32)
+        return factor.solved(columns.toarray(order="C"))[inward]
+
+    def product(self, u: np.ndarray) -> np.ndarray:
+        """K u, at the free degrees of freedom."""
+        system = self.system()
+        laid = system.inward(u)
+        out = aligned_zeros(laid.shape)
+        system.multiply(laid, out)
+        return system.outward(out) * self.route.free
+
+    def energies(self, u: np.ndarray, w: np.ndarray) -> np.ndarray:
+        """(e, c), the derivatives of Σ wᵀKu by the tensors' coefficients."""
+        system = self.system()
+        laid = system.inward(u)
+        return system.energies(laid, laid if w is u else system.inward(w), self.kept)
+
+    def system(self) -> System:
+        """The route's, filled with this design."""
+        route = self.route
+        system = route.current()[0]
+        if not route.filled_by or route.filled_by() is not self:
+            system.load(self.tensors, self.kept)
+            route.filled_by, route.preconditioned = ref(self), False
+        return system
+
+    def _preconditioned(self) -> tuple[System, Preconditioner]:
+        system, preconditioner = self.system(), self.route.current()[1]
+        if not self.route.preconditioned:
+            preconditioner.build()
+            self.route.built_for, self.route.preconditioned = None, True
+        return system, preconditioner
+
+
+def persevere(
+    iteration: Iteration, preconditioner: Preconditioner, tolerance: float, limit: int
+) -> tuple[int | None, bool]:
+    """As `Iteration.refine`, tempering a smoother that breaks down; and whether it did."""
+    steps, tempered = iteration.refine(preconditioner.apply, tolerance, limit), False
+    for _ in range(_TEMPERINGS):
+        if iteration.broke and isinstance(preconditioner, Multigrid):
+            preconditioner.temper()
+            steps, tempered = iteration.refine(preconditioner.apply, tolerance, limit), True
+    return steps, tempered
