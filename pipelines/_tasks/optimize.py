@@ -51,7 +51,6 @@ def _designed(job: Job, folder: Path, start: topopt.Result | None, resume: bool)
                     notify(f"warning: {notice}")
                     shown.append(notice)
                 bar.set_postfix_str(standing(job.problem, state.history), refresh=False)
-                bar.total += job.settings.iterations * (state.iteration > bar.total)
                 bar.update()
 
             with recorded(notices):  # the result has them too

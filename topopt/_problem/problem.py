@@ -164,6 +164,11 @@ class Problem:
         self._ask(asked, entries["gauge"])
         self.mass_limit = self._mass_limit(mass, mass_fraction)
         self._check_rules()
+        if spends_all_mass(self):
+            self._warn(
+                "every load is the part's own weight, so the best part would be none at all: the "
+                "design uses all the mass given; add the load that it is meant to carry, if any"
+            )
 
     @property
     def objective(self) -> Objective:
@@ -402,6 +407,18 @@ def is_plain(problem: Problem) -> bool:
     )
     only_mass = all(one.is_budget and one.material < 0 for one in limits)
     return bool(whole and only_mass and not problem.gravity.any())
+
+
+def spends_all_mass(problem: Problem) -> bool:
+    """Whether every load is the design's own weight, so that the best part would be none."""
+    others = (
+        problem.forces * ~problem.fixed,
+        problem.point_mass,
+        problem.power,
+        problem.fill > VOID,
+    )
+    limited = problem.mass_limit < np.inf and not problem._responses[0].is_budget
+    return bool(problem.gravity.any()) and limited and not any(one.any() for one in others)
 
 
 def is_local(problem: Problem) -> bool:

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .contents import WEIGHING
 from .._materials.cells import packed
 from .._solvers.strains import through_mean_stress
 from . import conduction
@@ -49,11 +50,6 @@ def total_derivatives(body: Body, given: Gradient) -> tuple[FullGradient, Guesse
         total += conduction.pulled_back(problem, contents, total.conduction)
     if total.forces is not None and state.weight_shares is not None:
         means = [state.weight_shares.T @ w.reshape(problem.fixed.shape) for w in total.forces]
-        total += FullGradient(inertia=(np.array(means) * problem.gravity).sum(axis=(0, 2)))
-    if total.inertia is not None:
-        shape, (share, slope) = contents.presence.shape, contents.dwindling
-        total += FullGradient(
-            mass=np.broadcast_to(total.inertia * share, shape),
-            presence=np.broadcast_to(total.inertia * slope * contents.mass.sum(axis=0), shape),
-        )
+        by_inertia = (np.array(means) * problem.gravity).sum(axis=(0, 2))
+        total += Gradient(**contents.inertia_transposed(by_inertia, WEIGHING))
     return total, guesses

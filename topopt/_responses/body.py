@@ -52,7 +52,6 @@ class FullGradient(Gradient):
 
     energies: np.ndarray | None = None
     conduction: np.ndarray | None = None
-    inertia: np.ndarray | None = None
     fraction: np.ndarray | None = None
     turn: np.ndarray | None = None
     forces: np.ndarray | None = None

@@ -9,9 +9,9 @@ import numpy as np
 from .._materials.cells import CellTensors
 from .._materials.material import Material, fixed_rotation
 
-# Inertia dwindles with the stiffness below this presence. Otherwise faint cells would sag and
-# swing without limit.
-_FAINT = 0.01
+# Below these presences, inertia dwindles with the stiffness, or faint cells would swing and sag
+# without limit. Weight dwindles far later: faint material that weighed little would be a bargain.
+VIBRATING, WEIGHING = 0.01, 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,16 +40,18 @@ class Contents:
         """(e,), the presence of all materials together."""
         return self.presence.sum(axis=0)
 
-    @cached_property
-    def inertia(self) -> np.ndarray:
-        """(e,), the mass that has weight and that vibrates."""
-        return self.mass.sum(axis=0) * self.dwindling[0]
+    def inertia(self, faint: float) -> np.ndarray:
+        """(e,), the mass, which dwindles below a `faint` presence."""
+        return self.mass.sum(axis=0) * (1 + faint) * self.solidity / (self.solidity + faint)
 
-    @cached_property
-    def dwindling(self) -> np.ndarray:
-        """(2, e), the inertia over the mass, and its derivative by the solidity."""
-        below = self.solidity + _FAINT
-        return (1 + _FAINT) * np.array([self.solidity / below, _FAINT / below**2])
+    def inertia_transposed(self, by_inertia: np.ndarray, faint: float) -> dict[str, np.ndarray]:
+        """From derivatives by that, those by the `mass` and the `presence`."""
+        scaled, below = (1 + faint) * by_inertia, self.solidity + faint
+        by_mass, by_presence = scaled * self.solidity / below, scaled * faint / below**2
+        return {
+            "mass": np.broadcast_to(by_mass, self.mass.shape),
+            "presence": np.broadcast_to(by_presence * self.mass.sum(axis=0), self.mass.shape),
+        }
 
     def rotation(self, m: int, cells: np.ndarray) -> np.ndarray:
         """(cells, d, d), or (d, d) if it is the same in all."""

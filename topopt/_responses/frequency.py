@@ -6,9 +6,10 @@ mode φ of unit modal mass, ∂ω² = φᵀ(∂K − ω² ∂M)φ.
 
 import numpy as np
 
+from .contents import VIBRATING
 from .._problem.quantity import Quantity
 from .._problem.question import Response
-from .body import Body, FullGradient, Measure, Pair, state_of
+from .body import Body, FullGradient, Gradient, Measure, Pair, state_of
 from .vibration import CONVERGED
 
 
@@ -22,11 +23,12 @@ def frequency(body: Body, response: Response) -> Measure:
     def gradient(weights: np.ndarray) -> FullGradient:
         weighted = (weights * values / (2 * squares))[:, None] * shapes
         motion = (squares @ (weighted * shapes)).reshape(body.problem.fixed.shape).sum(axis=1)
-        return FullGradient(
-            energies=elastic.stiffness.energies(shapes, weighted),
-            inertia=-modes.lumping.T @ motion,
-            pairs=(Pair(1.0, weighted, shapes),),
+        by_mass = state.contents.inertia_transposed(-modes.lumping.T @ motion, VIBRATING)
+        energies, pairs = (
+            elastic.stiffness.energies(shapes, weighted),
+            (Pair(1.0, weighted, shapes),),
         )
+        return FullGradient(energies=energies, pairs=pairs) + Gradient(**by_mass)
 
     return values, gradient
 

@@ -12,7 +12,7 @@ from .._problem.sense import used_cases
 from .._solvers.equilibrium import ITERATE_TOLERANCE, Equilibrium, Solution, WarmStart
 from .body import Body, Guesses, Solved
 from .conduction import conductivities, lift_of
-from .contents import Contents
+from .contents import WEIGHING, Contents
 from .vibration import lowest_modes
 
 
@@ -58,7 +58,7 @@ class Physics:
         elastic = thermal = modes = None
         if equilibrium := self.equilibrium:
             if self._heavy or (whole and not self._used.all()):
-                inertia = contents.inertia if self._heavy else None
+                inertia = contents.inertia(WEIGHING) if self._heavy else None
                 equilibrium = equilibrium.under(self._loads(inertia, whole))
             if tolerance is None:
                 elastic = equilibrium.solve(contents.tensors, warm)

@@ -50,9 +50,8 @@ class ShapeDerivatives:
         by_node, by_cell = found[:count], found[count:].reshape(-1, len(self._mesh.cells))
         if total.points is not None:
             by_node += np.einsum("ni,ni->n", total.points, self._velocity)
-        if total.mass is not None or total.inertia is not None:
-            by_mass = 0 if total.mass is None else (total.mass * contents.presence).sum(axis=0)
-            found += self._masses @ (by_mass + (0 if total.inertia is None else total.inertia))
+        if total.mass is not None:
+            found += self._masses @ (total.mass * contents.presence).sum(axis=0)
         for factor, ws, us in total.pairs:
             thermal = us.shape[1] == count
             by_node += factor * sum(

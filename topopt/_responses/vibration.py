@@ -8,7 +8,7 @@ from scipy import sparse
 from .._errors import SolveError
 from .._problem.problem import Problem
 from .._solvers.stiffness import Stiffness
-from .contents import Contents
+from .contents import VIBRATING, Contents
 
 CONVERGED, _CARRIED = 3, 5  # modes
 _MOST_STEPS = 60
@@ -36,7 +36,9 @@ def lowest_modes(
     tolerance: float,
 ) -> Modes:
     """From earlier `modes`, if any. Each step takes the best from the span of old and new."""
-    masses = lumping @ contents.inertia + (problem.point_mass if problem.point_mass.size else 0)
+    masses = lumping @ contents.inertia(VIBRATING) + (
+        problem.point_mass if problem.point_mass.size else 0
+    )
     masses = (masses[:, None] * ~problem.fixed).ravel()
     if modes is None:
         noise = np.random.default_rng(0).normal(size=(_CARRIED, len(masses)))

@@ -5,11 +5,21 @@ import numpy as np
 from .._errors import InputError
 from .._geometry.mesh import Mesh, box_of, describe
 from .._problem.problem import LEAST_DENSITY, Problem
+from .._responses.evaluator import Evaluator
 from .._result.result import Result
+from .._search.start import cold_start, refining
+from .._search.state import Progress
 from .._space.design_space import DesignSpace
 from .._space.variables import Variables
 
 _FRESH = 0.4  # the share of the uniform start that is kept, from which new bars can grow
+
+
+def started_from(evaluator: Evaluator, earlier: Result) -> Progress:
+    """A start from an earlier design, with the mass that this problem allows."""
+    cold = cold_start(evaluator)
+    variables = transferred(earlier, evaluator.problem, evaluator.design_space, cold.variables)
+    return refining(evaluator, cold, variables)
 
 
 def transferred(

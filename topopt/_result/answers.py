@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from .._problem.problem import VOID, Problem, is_plain, responses_of
+from .._problem.problem import VOID, Problem, responses_of
 from .._responses.body import Guesses, state_of
 from .._responses.evaluator import Evaluator
 from .._responses.measurement import measurements_of
-from .._space.variables import Variables
+from .._search.start import cold_start
 from .merit import Merit
 from .result import Design, Result
 
-_NOTABLE_LOSS = 2.0
+_NOTABLE_LOSS, _NOTABLE_GAP = 1.5, 3.0  # times the last iterate's objective, and the lower bound
 
 
 def answers_of(merit: Merit) -> dict[str, Any]:
@@ -32,7 +32,7 @@ def answers_of(merit: Merit) -> dict[str, Any]:
     }
 
 
-def doubts(evaluator: Evaluator, start: Variables) -> list[str]:
+def doubts(evaluator: Evaluator) -> list[str]:
     """The limits that the solid part misses, filled with the stiffest material that is allowed."""
     problem = evaluator.problem
     if all(one.quantity.is_mass for one in responses_of(problem)[1:]):
@@ -40,7 +40,9 @@ def doubts(evaluator: Evaluator, start: Variables) -> list[str]:
     moduli = np.array([np.trace(one.stiffness_at()) for one in problem.materials])
     stiffest = (moduli[:, None] * problem.allowed).argmax(axis=0)
     solid = evaluator.with_fill(np.where(problem.fill < VOID, stiffest, problem.fill))
-    body = solid.finished(start, evaluator.equilibrium.blank(), Guesses(), 1e-6).body
+    body = solid.finished(
+        cold_start(evaluator).variables, evaluator.equilibrium.blank(), Guesses(), 1e-6
+    ).body
     limits = measurements_of(body)[1:]
     outcomes = {
         k: one.response.outcome(one.value)
@@ -65,15 +67,23 @@ def misses(result: Result) -> list[str]:
     ]
 
 
-def notable_loss(result: Result) -> list[str]:
-    if not (is_plain(result.problem) and result.intact):
-        return []
-    if (loss := result.compliance / result.relaxed_compliance) <= _NOTABLE_LOSS:
-        return []
-    return [
-        f"rounding to whole cells made the design {loss:.2g} times as compliant as the last "
-        "iterate: allow more mass or iterations, or use a finer mesh and filter"
-    ]
+def shortfalls(result: Result) -> list[str]:
+    """A warning, if a design is much worse than its last iterate, or than its bound suggests."""
+    objective, last = responses_of(result.problem)[0], float(result.history.objective[-1])
+    origin, bound = objective.quantity.origin(result.problem), result.lower_bound or np.inf
+    least = min(abs(last - origin), abs(result.objective - origin))
+    advice = "allow more mass or iterations, or use a finer mesh and filter"
+    if result.intact and objective.sense * (result.objective - last) > (_NOTABLE_LOSS - 1) * least:
+        return [
+            f"rounding to whole cells took the {objective.name} from {last:.4g} in the last "
+            f"iterate to {result.objective:.4g}: {advice}"
+        ]
+    if result.intact and result.objective > _NOTABLE_GAP * bound:
+        return [
+            f"the {objective.name} is {result.objective / bound:.2g} times its lower bound, so a "
+            f"far better design is likely: {advice}"
+        ]
+    return []
 
 
 def unknown_stress(problem: Problem, design: Design) -> list[str]:

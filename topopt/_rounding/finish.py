@@ -7,7 +7,7 @@ import numpy as np
 from .._geometry.mesh import describe
 from .._materials.material import curves_of, fixed_rotation
 from .._materials.tensors import rotations
-from .._problem.problem import VOID, Problem, is_plain, responses_of
+from .._problem.problem import VOID, Problem, is_local, is_plain, responses_of, spends_all_mass
 from .._responses.evaluator import Evaluation, Evaluator
 from .._result.answers import answers_of
 from .._result.merit import Merit
@@ -20,16 +20,16 @@ from .._solvers.equilibrium import FULL_TOLERANCE
 from .._space.design_space import DesignSpace
 from .._space.fields import Mixture, StiffnessField
 from .._space.variables import Penalty, Variables
-from .joining import hinge_in
+from .reconnection import hinge_in
 from .rounding import Rounding
 from .thickening import thickened
 from .trials import Trial, Trials
 
-_MOST_SIZINGS = 7  # roundings
-_SPARE = (1.05, 1.12, 1.25)  # masses to try for faint bars, where the limit leaves room
-_THICKENED = 4_000_000  # cells, times the solves that thicken them
 _SURPLUS = 1.04  # of mass, since whole cells raise peaks of stress
-_SMALL, _MOST_ATTEMPTS = 30_000, 30  # cells; roundings that are solved
+_ELASTICITY = 1.5  # the share by which a limited value falls, for each share of mass that is added
+_POLISHES = {False: 20, True: 60}  # iterations; by whether a quantity is local
+_TRIAL_WORK, _TRIALS_SHARE = 2e4, 1 / 12  # cells solved for each iteration made; and solves besides
+_MOST_ROUNDINGS = 30
 
 
 def finish(evaluator: Evaluator, continuation: Continuation, progress: Progress) -> Result:
@@ -62,55 +62,32 @@ def _solved(
     evaluator: Evaluator, continuation: Continuation, progress: Progress
 ) -> tuple[np.ndarray, Evaluation, Variables]:
     """The design's fill, its solution, and the iterate that it was rounded from."""
-    problem, count = evaluator.problem, len(progress.history.mass)
-    expected = (
-        continuation.expected(progress.history.objective)
-        if is_plain(problem)
-        else progress.history.objective[-1]
-    )
-    attempts = min(count // (2 if len(problem.volumes) < _SMALL else 12), _MOST_ATTEMPTS)
-    trials, trial = _rounded(evaluator, continuation, progress, expected, attempts)
-    fill = trial.fill
-    if trial.whole and not is_plain(problem):
-        fill = thickened(trials, trial, max(min(count, _THICKENED // len(fill)), 10))
-    variables, warm, guesses, rounded = (
-        trials.variables,
-        trials.warm,
-        trials.guesses,
-        trials.iterate,
-    )
-    del trials, trial
-    found = evaluator.with_fill(fill).finished(variables, warm, guesses, FULL_TOLERANCE, whole=True)
-    return fill, found, rounded
-
-
-def _rounded(
-    evaluator: Evaluator,
-    continuation: Continuation,
-    progress: Progress,
-    expected: float,
-    attempts: int,
-) -> tuple[Trials, Trial]:
-    problem, mass = evaluator.problem, progress.history.mass[-1]
+    problem, history = evaluator.problem, progress.history
+    objective, tidy = responses_of(problem)[0], continuation.moves.adaptive
+    expected = continuation.expected(history.objective, objective.sense)
     trials = Trials(evaluator, progress, _lightened(evaluator, progress.variables), expected)
-    lightest, peaked = responses_of(problem)[0].is_budget, _peaked(problem, progress)
-    binding = is_plain(problem) or mass > 0.99 * problem.mass_limit
-    mass = (
-        problem.mass_limit
-        if binding
-        else min(mass * _SURPLUS ** (lightest and peaked), problem.mass_limit)
-    )
-    trial = trials.best(mass, attempts, continuation.polish > 0)
-    if lightest and not peaked:
-        return trials, _sized(trials, trial, continuation)
-    for more in () if binding or lightest else _SPARE:
-        other = trials.best(
-            min(more * mass, problem.mass_limit), attempts // 4, continuation.polish > 0
-        )
-        trial = min(trial, other, key=lambda one: (not one.whole, one.score))
-    if trial.whole:
+    solves = int(len(history.mass) * min(_TRIALS_SHARE + _TRIAL_WORK / len(problem.volumes), 1))
+
+    trial = trials.best(_mass_for(problem, progress), min(solves // 2, _MOST_ROUNDINGS), tidy)
+    if trial.whole and tidy:
         _polish(trials, trial.fill, continuation)
-    return trials, trial
+    if trial.whole and objective.is_budget and not _peaked(problem, progress):
+        trial = _without_slack(trials, trial)
+    fill = (
+        thickened(trials, trial, max(solves, 10)) if trial.whole and problem.limits else trial.fill
+    )
+    start, rounded = (trials.variables, trials.warm, trials.guesses), trials.iterate
+    del trials, trial
+    return fill, evaluator.with_fill(fill).finished(*start, FULL_TOLERANCE, whole=True), rounded
+
+
+def _mass_for(problem: Problem, progress: Progress) -> float:
+    """The limit, if the last iterate is at it; and else that iterate's mass."""
+    mass = progress.history.mass[-1]
+    if is_plain(problem) or spends_all_mass(problem) or mass > 0.99 * problem.mass_limit:
+        return problem.mass_limit
+    peaked = responses_of(problem)[0].is_budget and _peaked(problem, progress)
+    return min(mass * _SURPLUS**peaked, problem.mass_limit)
 
 
 def _peaked(problem: Problem, progress: Progress) -> bool:
@@ -119,26 +96,18 @@ def _peaked(problem: Problem, progress: Progress) -> bool:
     return any(one.quantity.local and value > 0.85 * (one.bound or 0) for one, value in last)
 
 
-def _sized(trials: Trials, trial: Trial, continuation: Continuation) -> Trial:
-    """The lightest rounding that holds, by secant steps on its mass; polished on the way."""
-    problem, best, slope = trials.evaluator.problem, trial, -1.5
-    excess = np.log(trial.score)
-    for step in range(_MOST_SIZINGS):
-        if trial.whole and step in (1, 3):
-            _polish(trials, trial.fill, continuation)
-            best = trial = trials.attempt(trial.rounding)
-            excess = np.log(trial.score)
-        change = float(np.clip(-(excess + 5e-4) / slope, -0.1, 0.15))
-        mass = min(trial.rounding.limit * np.exp(change), problem.mass_limit)
-        trial, before = trials.attempt(replace(trial.rounding, limit=mass)), excess
-        excess = np.log(trial.score)
-        slope = (
-            float(np.clip((excess - before) / change, -5, -0.7)) if abs(change) > 5e-3 else slope
-        )
-        best = min(
-            best, trial, key=lambda one: np.log(one.rounding.limit) + max(np.log(one.score), 0)
-        )
-    return best
+def _without_slack(trials: Trials, trial: Trial) -> Trial:
+    """A lighter rounding, if this one holds with room to spare. Thickening mends any excess."""
+    trial = trials.attempt(trial.rounding)
+    for _ in range(3):
+        if trial.score >= 1:
+            break
+        mass = trial.rounding.limit * max(trial.score ** (1 / _ELASTICITY) * 0.998, 0.9)
+        lighter = trials.attempt(replace(trial.rounding, limit=mass))
+        if not lighter.whole or lighter.score > 1 / trial.score * 1.02:
+            break
+        trial = lighter
+    return trial
 
 
 def _parameters(space: DesignSpace, mixture: Mixture) -> np.ndarray:
@@ -200,7 +169,9 @@ def _polish(trials: Trials, fill: np.ndarray, continuation: Continuation) -> Non
     aggregation = continuation.aggregation_at(continuation.settled)._replace(guidance=0, climb=1)
     warm, guesses = trials.warm, trials.guesses
     multipliers: Multipliers = ()
-    for _ in range(min(continuation.polish, max(continuation.settings.iterations // 8, 6))):
+    for _ in range(
+        min(_POLISHES[is_local(problem)], max(continuation.settings.iterations // 8, 6))
+    ):
         found = evaluator.evaluate(now.variables, now.mixture, warm, guesses)
         lagrangian = augmented_lagrangian(
             found.body, multipliers, now.mixture.mass, now.steps.multiplier, aggregation

@@ -12,7 +12,7 @@ from .._problem.skeleton import middles_of
 from .._rules.rules import Rules
 from .._space.design_space import DesignSpace
 from .._space.fields import Mixture
-from .joining import Joiner
+from .reconnection import Joiner
 
 _SEARCHES, _SPARE = 6, 5e-4  # for a sound body that leaves no more than this share of the mass
 _LARGEST_SPECK = 5000  # cells

@@ -15,7 +15,7 @@ from .._responses.evaluator import Evaluator
 from .._result.merit import Merit
 from .._search.state import Progress
 from .._space.variables import Penalty, Variables
-from .joining import Joiner, hinge_in
+from .reconnection import Joiner, hinge_in
 from .rounding import Rounding
 
 _FAIR_LOSS = {False: 1.1, True: 1.02}  # over the last iterate; by whether it is tidy

@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from dataclasses import replace
 from time import perf_counter
 
+from .._problem.problem import spends_all_mass
 from .._responses.body import state_of
 from .._responses.evaluator import Evaluation, Evaluator
 from .augmented_lagrangian import augmented_lagrangian
 from .continuation import Continuation
 from .start import realign
 from .state import Progress
-from .update import Goal, Iterate, update
+from .update import Goal, Iterate, spending, update
 
 
 def iterations(
@@ -20,6 +21,7 @@ def iterations(
     warm, guesses, multipliers = progress.warm, progress.guesses, progress.multipliers
     mixture = space.mixture(progress.variables, continuation.penalty_at(len(history.mass)))
     now = Iterate(progress.variables, progress.steps, mixture)
+    spends_all = spends_all_mass(evaluator.problem)
     del mixture
     while not continuation.over(history.objective):
         k, mass = len(history.mass), now.mixture.mass
@@ -29,6 +31,7 @@ def iterations(
             found.body, multipliers, mass, now.steps.multiplier, continuation.aggregation_at(k)
         )
         slopes, guesses = evaluator.sensitivities(found, lagrangian.gradient)
+        slopes = spending(slopes, now.variables) if spends_all else slopes
         history = history.extended(*totals(found, mass), perf_counter() - began, lagrangian.values)
         warm, multipliers, goal = found.warm, lagrangian.multipliers, lagrangian.mass
         del found, lagrangian

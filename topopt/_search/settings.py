@@ -9,17 +9,13 @@ from .._errors import InputError, positive, unknown
 _METHODS = ("default", "paper")
 
 
-class Usual(int):
-    """A default, which a method may raise where a user's own number would bind it."""
-
-
 @dataclass(frozen=True)
 class Settings:
     """How to optimize. The defaults need no tuning.
 
     method:        "default", or "paper" for the published algorithm and parameters.
-    iterations:    the limit. Left alone, it is up to three times as high for a limit on stress.
-    tolerance:     stop once continuation is over and the compliance has changed by less than this,
+    iterations:    the limit. Under a limit on stress, continuation is stretched to fill them.
+    tolerance:     stop once continuation is over and the objective has changed by less than this,
                    relatively, over five iterations. 0 runs to the limit.
     penalty:       the final exponent p on density.
     continuation:  False applies the full penalty from the start.
@@ -29,7 +25,7 @@ class Settings:
     """
 
     method: str = "default"
-    iterations: int = Usual(200)
+    iterations: int = 200
     tolerance: float = 1e-4
     penalty: float = 3.0
     continuation: bool = True

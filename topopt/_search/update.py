@@ -18,6 +18,7 @@ from .state import Steps
 MASS_TOLERANCE = 2e-4
 _PARAMETER_MOVE = 0.125  # of the range: the paper's 0.05 on a class of σ that is 0.4 wide
 _FIRST_TURN = 0.1
+_REWARD = 3.0  # times the mean sensitivity
 _GROW, _SHRINK, _LEAST_SHARE = 1.2, 0.6, 1e-3
 
 
@@ -100,6 +101,12 @@ def update(design_space: DesignSpace, now: Iterate, slopes: Sensitivities, goal:
         replace(steps, multiplier=multiplier, cell_multipliers=cell_multipliers, reach=reach),
         mixture,
     )
+
+
+def spending(slopes: Sensitivities, variables: Variables) -> Sensitivities:
+    """With a reward on mass, so that its limit acts as an equality though Λ is never negative."""
+    gain, cost = (np.abs(x * variables.values).sum() for x in (slopes.gain, slopes.cost))
+    return replace(slopes, gain=slopes.gain + _REWARD * gain / (cost or 1) * slopes.cost)
 
 
 def _turn(

@@ -24,6 +24,7 @@ from .._problem.anchors import anchors_of, needed_nodes
 from .._problem.problem import DESIGNED, Problem, rules_of
 from .._problem.symmetry import symmetries_of
 from .._rules.rule import Fields, Map
+from .._rules.rules import Rules
 from .fields import Derivatives, Mixture, Sensitivities, StiffnessField
 from .heaviside import project
 from .maps import applied, maps_for, mirrored_embedding, mirrored_values
@@ -93,6 +94,12 @@ class DesignSpace:
     def with_radius(self, radius: float) -> "DesignSpace":
         other = copy(self)
         other.filter, other.radius = Filter(self._mesh, radius, widening=True), radius
+        other.settle(self.fill)
+        return other
+
+    def with_rules(self, rules: Rules) -> "DesignSpace":
+        other = copy(self)
+        other.rules = rules
         other.settle(self.fill)
         return other
 

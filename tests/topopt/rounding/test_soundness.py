@@ -16,7 +16,7 @@ from topopt._geometry.mesh import neighbours_of
 from topopt._problem.problem import rules_of
 from topopt._responses.evaluator import Evaluator
 from topopt._restarts.second_tries import without_stubs
-from topopt._rounding.joining import Joiner, hinge_in
+from topopt._rounding.reconnection import Joiner, hinge_in
 
 STEEL = Material("steel", topopt.isotropic(210, 0.3, plane="stress"), 7.85)
 ALUMINIUM = Material("aluminium", topopt.isotropic(70, 0.33, plane="stress"), 2.7)

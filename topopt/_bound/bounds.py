@@ -1,11 +1,12 @@
-"""The bounds that follow for objectives other than the plain compliance."""
+"""The lower bound of any objective for which one is proven."""
 
-from collections.abc import Iterator
+import logging
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from .._materials.cells import CellTensors, packed
-from .._problem.problem import responses_of
+from .._problem.problem import is_plain, responses_of
 from .._problem.question import Response
 from .._responses.conduction import lift_of, void_tensor
 from .._responses.evaluator import Evaluator
@@ -14,8 +15,38 @@ from .dual import Dual
 from .heat import HeatChooser
 from .search import Bound, lower_bound
 
+_LOG = logging.getLogger("topopt")
 
-def bound_for(evaluator: Evaluator, result: Result, solves: int | None) -> float | None:
+
+class Bounds:
+    """From a finished `result`, and the displacements that its run kept as `probes`."""
+
+    def __init__(self, evaluator: Evaluator, result: Result, probes: Sequence[np.ndarray]) -> None:
+        self._evaluator, self._result, self._probes = evaluator, result, probes
+        self._found: dict[int | None, Bound] = {}
+
+    def value(self, solves: int | None) -> float | None:
+        """Within so many `solves`; by default a share of the run's."""
+        if solves == 0:
+            return None
+        if is_plain(self._evaluator.problem):
+            return self._of_compliance(solves).value
+        return _bound_for(self._evaluator, self._result, solves) if self._result.intact else None
+
+    def alone(self, material: int) -> float:
+        """Of the plain compliance, if only this material is designed with."""
+        return self._of_compliance(None).alone(material)
+
+    def _of_compliance(self, solves: int | None) -> Bound:
+        if solves not in self._found:
+            _LOG.info("finding the lower bound")
+            dual, result = Dual.of(self._evaluator, self._result.mass_limit), self._result
+            probes = [*self._probes, result.displacement.reshape(dual.equilibrium.forces.shape)]
+            self._found[solves] = lower_bound(dual, probes, result.iterations, solves)
+        return self._found[solves]
+
+
+def _bound_for(evaluator: Evaluator, result: Result, solves: int | None) -> float | None:
     """A work's within the mass limit, or a mass's within limits on a work. Other limits only
     raise the optimum."""
     objective, *limits = responses_of(evaluator.problem)

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._geometry.balls import Balls
 from .._geometry.graph import beside, count_parts, label_pieces
-from .._geometry.mesh import Mesh, around, cells_at, neighbours_of, nodes_of, thick
+from .._geometry.mesh import Mesh, cells_at, neighbours_of, nodes_of, thick
 from .._geometry.topology import facets_of
 from .._machine.jit import kernel
 from .._problem.anchors import anchors_of, needed_nodes
@@ -127,7 +127,7 @@ class Joiner:
         return chosen
 
     def _paths(self, piece: np.ndarray, anchored: np.ndarray, stranded: np.ndarray) -> np.ndarray:
-        """The cheapest from the supported body to each stranded piece, and the cells beside it."""
+        """The cheapest from the supported body to each stranded piece."""
         sizes = self._mesh.volumes ** (1 / self._mesh.dim)
         cost = np.where(self._open, sizes / (self._filled + 0.02) ** 2, np.inf)
         cost[piece >= 0] = 1e-6 * sizes.min()
@@ -135,8 +135,7 @@ class Joiner:
         path = np.zeros(len(cost), bool)
         if sources.size:
             _connect(self.neighbours, cost, sources, np.where(stranded, piece, -1), path)
-        path &= piece < 0
-        return path if self._balls else around(self._mesh, path)
+        return path & (piece < 0)
 
 
 def hinge_in(mesh: Mesh, solid: np.ndarray) -> int | None:
