@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from .contents import WEIGHING
 from .._materials.cells import packed
 from .._solvers.strains import through_mean_stress
 from . import conduction
 from .body import Body, FullGradient, Gradient, Guesses, Pair, state_of
+from .contents import WEIGHING
 
 _TOLERANCE, _LOOSEST = 300, 3e-4  # times the equilibrium's; and at most
 

@@ -6,10 +6,10 @@ mode φ of unit modal mass, ∂ω² = φᵀ(∂K − ω² ∂M)φ.
 
 import numpy as np
 
-from .contents import VIBRATING
 from .._problem.quantity import Quantity
 from .._problem.question import Response
 from .body import Body, FullGradient, Gradient, Measure, Pair, state_of
+from .contents import VIBRATING
 from .vibration import CONVERGED
 
 

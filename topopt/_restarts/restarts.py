@@ -30,7 +30,6 @@ _FAINT = 0.18  # a loss to the erosion that only bars thinner than the filter ex
 _USUAL_GAP, _WITHIN_REACH = 0.08, 0.25  # to a lower bound; and the share of the rest
 _PAYING = 0.03  # the gain of one start that earns another of its kind
 _MOST_REPEATS = 4
-_DEBUG = 0
 _THIN_COST = 0.15  # of a design that is all one cell thick, and so hangs by single facets
 
 
@@ -94,10 +93,6 @@ class _Search:
             return None
         _LOG.info("trying again, %s", start.name)
         found, self._spent = start.run(), self._spent + self._work(start)
-        if _DEBUG:
-            print(
-                f"   {start.name[:40]} p {promise:.2f}: {found.objective / self.best.objective:.3f} it {found.history.objective[-1] / self.best.objective:.3f}"
-            )
         if _gain(found, self.best) > _LEAST_GAIN[start.narrow and not self._narrow]:
             self.best, self._narrow = found, start.narrow
         return found

@@ -175,5 +175,5 @@ def _alone(problem: Problem, offered: int, name: str, run: Callable[[Problem], R
     parameter += [0 if one.parameter is None else one.parameter.mean() for one in problem.materials]
     density[:, kept], parameter[:, kept] = result.density, result.parameter
     design = Design(np.append(kept, VOID)[design.material], design.parameter, design.rotation)
-    fields = {"density": density, "parameter": parameter, "found_by": f"a second try {name}"}
-    return replace(result, problem=problem, design=design, **fields)
+    result = replace(result, problem=problem, design=design, density=density, parameter=parameter)
+    return replace(result, found_by=f"a second try {name}")

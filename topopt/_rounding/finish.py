@@ -12,7 +12,7 @@ from .._responses.evaluator import Evaluation, Evaluator
 from .._result.answers import answers_of
 from .._result.merit import Merit
 from .._result.result import Design, Result
-from .._search.augmented_lagrangian import augmented_lagrangian
+from .._search.augmented_lagrangian import Target, augmented_lagrangian
 from .._search.continuation import Continuation
 from .._search.state import Multipliers, Progress
 from .._search.update import MASS_TOLERANCE, Goal, Iterate, first_steps, update
@@ -29,7 +29,6 @@ _SURPLUS = 1.04  # of mass, since whole cells raise peaks of stress
 _ELASTICITY = 1.5  # the share by which a limited value falls, for each share of mass that is added
 _POLISHES = {False: 20, True: 60}  # iterations; by whether a quantity is local
 _TRIAL_WORK, _TRIALS_SHARE = 2e4, 1 / 12  # cells solved for each iteration made; and solves besides
-_MOST_ROUNDINGS = 30
 
 
 def finish(evaluator: Evaluator, continuation: Continuation, progress: Progress) -> Result:
@@ -66,9 +65,10 @@ def _solved(
     objective, tidy = responses_of(problem)[0], continuation.moves.adaptive
     expected = continuation.expected(history.objective, objective.sense)
     trials = Trials(evaluator, progress, _lightened(evaluator, progress.variables), expected)
-    solves = int(len(history.mass) * min(_TRIALS_SHARE + _TRIAL_WORK / len(problem.volumes), 1))
+    made = len(history.mass) * continuation.updates
+    solves = int(made * min(_TRIALS_SHARE + _TRIAL_WORK / len(problem.volumes), 1))
 
-    trial = trials.best(_mass_for(problem, progress), min(solves // 2, _MOST_ROUNDINGS), tidy)
+    trial = trials.best(_mass_for(problem, progress), solves // 2, tidy)
     if trial.whole and tidy:
         _polish(trials, trial.fill, continuation)
     if trial.whole and objective.is_budget and not _peaked(problem, progress):
@@ -164,13 +164,18 @@ def _polish(trials: Trials, fill: np.ndarray, continuation: Continuation) -> Non
     now = Iterate(variables, steps, space.mixture(variables, Penalty()))
     limit = now.mixture.mass if responses_of(problem)[0].is_budget else problem.mass_limit
     goal = Goal(
-        min(limit, 1e6 * now.mixture.mass) * (1 - MASS_TOLERANCE), Penalty(), continuation.moves
+        Target(min(limit, 1e6 * now.mixture.mass) * (1 - MASS_TOLERANCE)),
+        Penalty(),
+        continuation.moves,
     )
     aggregation = continuation.aggregation_at(continuation.settled)._replace(guidance=0, climb=1)
     warm, guesses = trials.warm, trials.guesses
     multipliers: Multipliers = ()
     for _ in range(
-        min(_POLISHES[is_local(problem)], max(continuation.settings.iterations // 8, 6))
+        min(
+            _POLISHES[is_local(problem)],
+            max(continuation.settings.iterations * continuation.updates // 8, 6),
+        )
     ):
         found = evaluator.evaluate(now.variables, now.mixture, warm, guesses)
         lagrangian = augmented_lagrangian(

@@ -82,9 +82,6 @@ class Rounding:
     def promoted(self, cells: np.ndarray) -> "Rounding":
         return replace(self, rank=self.rank + 2 * self.rules.raised(cells))
 
-    def demoted(self, cells: np.ndarray) -> "Rounding":
-        return replace(self, rank=self.rank - 2 * cells)
-
     def despeckled(self, space: DesignSpace) -> "Rounding":
         """Without tiny holes, and with each cell of the material that prevails around it.
 

@@ -1,9 +1,7 @@
 """Choosing among roundings, by solving them."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import chain
 from operator import attrgetter
 
 import numpy as np
@@ -21,18 +19,17 @@ from .rounding import Rounding
 _FAIR_LOSS = {False: 1.1, True: 1.02}  # over the last iterate; by whether it is tidy
 _TRIAL_TOLERANCE = 1e-5
 _LOCAL_LOSS = 1.6  # a peak of stress rises, and is mended afterwards
+_FAINTEST = (1, 0.45, 0.3, 0.2, 0.12, 0.06)  # the filtered densities of the bars that are kept
 _HINGED = 1.5  # what a hinge counts for, since nothing later would mend it
 _BY_SCORE = attrgetter("score")
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """A rounding, solved. `fill` leaves out the `idle` cells; `stray` is the energy in void."""
+    """A rounding, solved. `fill` leaves out idle pieces. It is `whole` if no load rests on void."""
 
     rounding: Rounding
     fill: np.ndarray
-    idle: np.ndarray
-    stray: np.ndarray
     score: float
     whole: bool
 
@@ -71,66 +68,32 @@ class Trials:
         if whole and is_plain(problem):  # beside a broken load path, no piece seems to carry much
             idle = _idle(problem, fill, merit.stored)
             idle &= ~rules.raised((fill != VOID) & ~idle)
-        stray = merit.stored * (fill == VOID)
         fill = np.where(idle, VOID, fill)
         hinged = joined and hinge_in(problem.mesh, fill != VOID) is not None
-        return Trial(rounding, fill, idle, stray, merit.score * _HINGED**hinged, whole)
+        return Trial(rounding, fill, merit.score * _HINGED**hinged, whole)
 
     def best(self, mass: float, attempts: int, tidy: bool) -> Trial:
         """The plain rounding, unless it is much worse than expected.
 
-        Then it has cut a bar that was thinner than the filter, and other ranks are tried. Any gap
-        that remains opens under load, and its cells are moved up, a few at a time. A `tidy` design
-        has no speck, skin or pinch.
+        Then it has cut a bar that was thinner than the filter, and ever fainter bars are kept, in
+        so many further `attempts`. A `tidy` design has no speck, skin or pinch.
         """
-        problem, space, filled = (
-            self.evaluator.problem,
-            self.evaluator.design_space,
-            self._mixture.filled,
-        )
-        attempt = partial(self.attempt, joined=tidy)
+        problem, space = self.evaluator.problem, self.evaluator.design_space
+        attempt, filled = partial(self.attempt, joined=tidy), self._mixture.filled.round(9)
         plain = Rounding.of(problem, space.rules, self._mixture, mass)
         plain = plain.despeckled(space) if tidy else plain
-        ranks = chain([plain.rank] * tidy, _other_ranks(self.evaluator, self.variables, filled))
-        best = latest = attempt(replace(plain, opened=tidy))
-        for _ in range(attempts):
-            if best.whole and best.score < (_LOCAL_LOSS if is_local(problem) else _FAIR_LOSS[tidy]):
+        best = attempt(replace(plain, opened=tidy))
+        fair = _LOCAL_LOSS if is_local(problem) else _FAIR_LOSS[tidy]
+        for faintest in _FAINTEST[not tidy :][:attempts]:
+            if best.whole and best.score < fair:
                 break
-            if (rank := next(ranks, None)) is not None:
-                latest = min(best, attempt(replace(plain, rank=rank.round(9))), key=_BY_SCORE)
-            elif latest.stray.any() and (not best.whole or best.score > _FAIR_LOSS[False]):
-                latest = attempt(
-                    latest.rounding.promoted(_greatest(latest.stray * filled**3 * space.designed))
-                )
-            best = min(best, latest, key=_BY_SCORE)
+            rank = plain.rank if faintest == 1 else keeping_bars(problem, filled, faintest).round(9)
+            best = min(best, attempt(replace(plain, rank=rank)), key=_BY_SCORE)
 
         if plain.masses @ (best.fill != VOID) < 0.99 * mass:  # thicken what there is
             rank = space.filter((best.fill != VOID)[None])[0].round(9) + (best.fill != VOID)
             best = min(best, attempt(replace(plain, rank=rank)), key=_BY_SCORE)
-        if problem.volumes[best.idle].sum() > 1e-3 * problem.volumes[best.fill != VOID].sum():
-            best = min(best, attempt(best.rounding.demoted(best.idle)), key=_BY_SCORE)
         return best
-
-
-def _other_ranks(
-    evaluator: Evaluator, variables: Variables, filled: np.ndarray
-) -> Iterator[np.ndarray]:
-    """Orders that favour the middle of a faint bar over the edge of a strong one."""
-    for faintest in (0.3, 0.15, 0.06):
-        yield keeping_bars(evaluator.problem, filled.round(9), faintest)
-    unfiltered = variables.values[: len(evaluator.problem.materials)].sum(axis=0)
-    yield 0.7 * filled + 0.3 * unfiltered
-    peak = evaluator.design_space.filter(filled[None] ** 4)[0] ** 0.25
-    for density in (filled, (filled + unfiltered) / 2):
-        for floor in (0.4, 0.1):
-            yield density / (peak + floor)
-
-
-def _greatest(need: np.ndarray) -> np.ndarray:
-    """The fewest cells that hold most of the total."""
-    descending = np.sort(need)[::-1]
-    cut = descending[np.searchsorted(descending.cumsum(), 0.6 * descending.sum())]
-    return (need > 0) & (need >= cut * (1 - 1e-6))
 
 
 def _idle(problem: Problem, fill: np.ndarray, energy: np.ndarray) -> np.ndarray:

@@ -1,8 +1,9 @@
 """From an objective and any limits to what the update takes: one gradient, and a mass.
 
 Every value of a limit has a multiplier λ, and its excess z counts as (λ / p) e^{pz}: an augmented
-Lagrangian with an exponential penalty. After each iteration λ ← λ e^{ηz}. If the objective is the
-mass, the multipliers add up to 1 and the mass is steered until the excess that they weigh is
+Lagrangian with an exponential penalty (Tseng and Bertsekas).
+After each iteration λ ← λ e^{ηz}. If the objective is the
+mass, the multipliers add up to 1 and the mass is changed until the excess that they weigh is
 zero, so the update meets it as it would a limit.
 """
 
@@ -11,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._problem.problem import is_local, is_plain, responses_of
+from .._problem.problem import Problem, is_local, is_plain, responses_of
 from .._problem.question import Objective
 from .._responses.body import Body, FullGradient, Gradient, state_of
 from .._responses.measurement import Measurement, measurements_of
@@ -20,6 +21,9 @@ from .state import Multipliers
 _POWER, _RATE, _LARGEST_RISE = 10.0, 2.0, 0.3  # p, η, and the most of |ηz|
 _EVEN_SHARE = 0.15  # of the weight, that stays evenly spread
 _FIRST, _LEAST, _MOST = 0.3, 1e-3, 100.0  # a limit's weight, beside the objective's 1
+# Of Λ times the mass, if that is the objective. Beyond it, all cells would gain or lose together,
+# turn back together, and have their move limits cut until nothing moves. It yields to an excess.
+_SPAN, _YIELDING = (0.5, 2.0), 10
 _MASS_STEP = {False: 0.06, True: 0.015}  # the largest; by whether a limit is on each cell
 
 
@@ -37,47 +41,43 @@ class Aggregation(NamedTuple):
     corner_margins: np.ndarray = np.empty(0)
 
 
+class Target(NamedTuple):
+    """The update aims at this `mass`, but keeps its multiplier Λ within a `span`."""
+
+    mass: float
+    span: tuple[float, float] = (0.0, np.inf)
+
+
 @dataclass(frozen=True, eq=False)
 class Lagrangian:
-    """`values` are the objective's and then each limit's."""
+    """`values` are the objective's and then each limit's, and `multipliers` the next ones."""
 
     values: np.ndarray
     gradient: Gradient
-    mass: float
+    target: Target
     multipliers: Multipliers
 
 
 def augmented_lagrangian(
     body: Body, earlier: Multipliers, mass: float, multiplier: float, aggregation: Aggregation
 ) -> Lagrangian:
-    """`mass` is the iterate's, and `multiplier` its last multiplier."""
+    """`mass` is the iterate's, and `multiplier` the last Λ."""
     problem = body.problem
     if is_plain(problem):
         objective = Measurement.of(body, responses_of(problem)[0])
-        values = [objective.value, *[mass] * len(problem.limits)]
+        values = np.array([objective.value, *[mass] * len(problem.limits)])
         return Lagrangian(
-            np.array(values), objective.gradient(np.ones(1)), problem.mass_limit, earlier
+            values, objective.gradient(np.ones(1)), Target(problem.mass_limit), earlier
         )
 
-    objective, *limits = measurements = measurements_of(body)
-    budget = objective.response.is_budget
-    implied = [
-        one.response.is_budget and one.response.material < 0 and objective.response.material < 0
-        for one in limits
-    ]
-    terms = [(objective, objective.value)] * (not budget)
-    terms += [
-        (one, one.response.bound or 0.0)
-        for one, met in zip(limits, implied, strict=True)
-        if not met
-    ]
+    measurements = measurements_of(body)
+    terms, budget = _terms(measurements), measurements[0].response.is_budget
     excesses = [one.excess(reference) + _margins(one, aggregation) for one, reference in terms]
     logs = earlier or tuple(np.full(len(z), np.log(_FIRST / len(z))) for z in excesses)
-    weights = [
+    raised = [
         log + aggregation.power * z.clip(-30, 3) for log, z in zip(logs, excesses, strict=True)
     ]
-    weights = [np.exp(log) for log in _scaled(weights, budget)]
-    gradient = FullGradient()
+    weights, gradient = [np.exp(log) for log in _scaled(raised, budget)], FullGradient()
     for (one, reference), own in zip(terms, weights, strict=True):
         gradient += one.pulled(own, reference)
         if (
@@ -90,16 +90,37 @@ def augmented_lagrangian(
             )
             gradient += guide.pulled(aggregation.guidance * own.sum(keepdims=True), guide.value)
 
-    goal = min(problem.mass_limit, 1e6 * mass)
+    target = Target(min(problem.mass_limit, 1e6 * mass))
     if budget:
-        mean = sum(own @ z.clip(-3) for own, z in zip(weights, excesses, strict=True))
-        most = max(_MASS_STEP[is_local(problem)], 0.1 * min(-mean, 0.5))
-        step = np.clip(
-            0.5 * mean / np.clip(multiplier * mass, 0.5, 5), -most, aggregation.climb * most
-        )
-        goal = min(goal if objective.response.material < 0 else np.inf, mass * np.exp(step))
+        excess = sum(own @ z.clip(-3) for own, z in zip(weights, excesses, strict=True))
+        target = _least_mass(problem, float(excess), mass, multiplier, aggregation.climb)
     logs = _raised(logs, excesses, budget, [one.response.quantity.spectrum for one, _ in terms])
-    return Lagrangian(np.array([one.value for one in measurements]), gradient, float(goal), logs)
+    return Lagrangian(np.array([one.value for one in measurements]), gradient, target, logs)
+
+
+def _terms(measurements: list[Measurement]) -> list[tuple[Measurement, float]]:
+    """With their references. The update itself meets the mass that it counts."""
+    objective, *limits = measurements
+    terms = [(objective, objective.value)] * (not objective.response.is_budget)
+    for one in limits:
+        if not (one.response.is_budget and one.response.material < 0 > objective.response.material):
+            terms.append((one, one.response.bound or 0.0))
+    return terms
+
+
+def _least_mass(
+    problem: Problem, excess: float, mass: float, multiplier: float, climb: float
+) -> Target:
+    """A damped Newton step on the mass, towards a weighted `excess` of zero."""
+    most = max(_MASS_STEP[is_local(problem)], 0.1 * min(-excess, 0.5))
+    step = np.clip(0.5 * excess / np.clip(multiplier * mass, 0.5, 5), -most, climb * most)
+    limit = problem.mass_limit if responses_of(problem)[0].material < 0 else np.inf
+    goal = min(float(mass * np.exp(step)), limit)
+    if not is_local(problem):
+        return Target(goal)
+    low = _SPAN[0] / mass * np.exp(-_YIELDING * max(excess, 0))
+    high = _SPAN[1] / mass * np.exp(-_YIELDING * min(excess, 0))
+    return Target(goal, (low, np.inf if goal == limit else high))
 
 
 def _margins(measurement: Measurement, aggregation: Aggregation) -> np.ndarray | float:

@@ -3,7 +3,9 @@
 A run begins convex, with no penalty, so that its outcome depends little on its start.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -70,17 +72,22 @@ _MARGIN = 0.08  # by which the iterates keep its limit, since rounding raises pe
 _GUIDANCE = 0.3  # of free angles by the compliance; without it, grey webs take the place of bars
 _SHARPER = 1.45  # times β, since a grey border hides a peak
 _CALMING = 0.5  # the move limit is divided by 1 + this times β, or peaks would jump about
-_CLIMB = 480  # iterations of continuation, from which the mass may rise as fast as it may fall
+_CLIMB = 480  # updates in the continuation, from which the mass may rise as fast as it may fall
+_MOST_UPDATES, _WORK = 600, 1.8e7  # in a run of full length; and those times the cells
 
 
 @dataclass(frozen=True, eq=False)
 class Continuation:
-    """`corner_margins` are those of a local quantity, if the method treats one apart."""
+    """`corner_margins` are those of a local quantity, if the method treats one apart.
+
+    Each iteration makes so many `updates`.
+    """
 
     stages: tuple[Stage, ...]
     moves: MoveLimits
     settings: Settings
     corner_margins: np.ndarray | None = None
+    updates: int = 1
 
     @property
     def settled(self) -> int:
@@ -106,23 +113,27 @@ class Continuation:
     def lasting(self, iterations: int) -> "Continuation":
         return replace(self, settings=replace(self.settings, iterations=iterations, tolerance=0))
 
-    def penalty_at(self, iteration: int) -> Penalty:
+    def updates_of(self, iteration: int) -> Iterator[tuple[float, float]]:
+        """When each begins and ends, in iterations."""
+        return pairwise(iteration + step / self.updates for step in range(self.updates + 1))
+
+    def penalty_at(self, iteration: float) -> Penalty:
         when, *columns = np.transpose(self.stages)
         void, mixing, beta, erosion = (float(np.interp(iteration, when, x)) for x in columns)
         progress = min(1.0, (iteration + 1) / (_CONTINUED * when[-1] + 1))
         rise = self.settings.penalty - 1
         return Penalty(1 + void * rise, 1 + mixing * rise, beta, erosion, progress)
 
-    def moves_at(self, iteration: int) -> MoveLimits:
+    def moves_at(self, iteration: float) -> MoveLimits:
         """After continuation, adaptive moves dwindle, which lets borders come to rest."""
         moves = self.moves
-        left = 0.85 ** (max(0, iteration - self.settled) if moves.adaptive else 0)
+        left = 0.85 ** (max(0, iteration - self.settled) * self.updates if moves.adaptive else 0)
         steep = 1 + _CALMING * self.penalty_at(iteration).beta * (self.corner_margins is not None)
         return moves._replace(
             move=moves.move * max(left, 1e-3) / steep, turn=moves.turn * max(left, 1e-2)
         )
 
-    def aggregation_at(self, iteration: int) -> Aggregation:
+    def aggregation_at(self, iteration: float) -> Aggregation:
         """As borders sharpen, the largest stress counts for more beside the rest.
 
         While all is grey, stress is high whatever the mass. A short run has no time to shed what
@@ -131,10 +142,10 @@ class Continuation:
         if self.corner_margins is None:
             return Aggregation(guidance=_GUIDANCE)
         power = float(np.interp(self.penalty_at(iteration).beta, (5, 16), (10, 25)))
-        climb = float(np.clip(self.settled / _CLIMB, 0.25, 1))
+        climb = float(np.clip(self.settled * self.updates / _CLIMB, 0.25, 1))
         return Aggregation(power, _MARGIN, _GUIDANCE, climb, self.corner_margins)
 
-    def realigns(self, iteration: int) -> bool:
+    def realigns(self, iteration: float) -> bool:
         """Now and then, while the layout is still forming."""
         forming = iteration < max(0.7 * self.settled, 3)
         return self.moves.adaptive and iteration % 20 == 2 and forming
@@ -177,7 +188,14 @@ def continuation_for(
         full = max(stages, key=lambda stage: (stage.void, stage.mixing))
         stages = tuple(stage._replace(void=full.void, mixing=full.mixing) for stage in stages)
         stages = stages if stages[-1].beta else (Stage(0, full.void, full.mixing),)
-    return Continuation(stages, moves, settings, margins)
+    updates = 1 if margins is None else _updates_for(settings.iterations, len(problem.volumes))
+    return Continuation(stages, moves, settings, margins, updates)
+
+
+def _updates_for(iterations: int, cells: int) -> int:
+    """A peak needs more small steps than a run has iterations. It gets those that are cheap."""
+    affordable = min(_MOST_UPDATES, _WORK / cells) * min(iterations / Settings.iterations, 1) ** 2
+    return max(int(affordable / iterations), 1)
 
 
 def _for_a_local_quantity(stage: Stage, problem: Problem) -> Stage:

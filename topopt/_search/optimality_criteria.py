@@ -23,7 +23,8 @@ _BLOCK = 1024  # cells, which stay in the cache
 
 @dataclass(frozen=True, eq=False)
 class Subproblem:
-    """Arrays are (N + P, e): the first `count` rows are densities, and share μ."""
+    """Arrays are (N + P, e): the first `count` rows are densities, and share μ. Λ stays within
+    its `span`, even if the mass is then missed."""
 
     values: np.ndarray
     lower: np.ndarray
@@ -32,6 +33,7 @@ class Subproblem:
     cost: np.ndarray
     volumes: np.ndarray
     count: int
+    span: tuple[float, float] = (0.0, np.inf)
 
     def solve(
         self,
@@ -69,7 +71,10 @@ class Subproblem:
         found = _root(
             excess, float(np.log(multiplier / natural)) if multiplier > 0 else 0.0, tolerance * mass
         )
-        return new, float(natural * np.exp(found)), cell_multipliers
+        multiplier = float(np.clip(free := natural * np.exp(found), *self.span))
+        if multiplier != free:
+            excess(np.log(multiplier / natural))
+        return new, multiplier, cell_multipliers
 
 
 def _root(excess: Callable[[float], tuple[float, float]], start: float, tolerance: float) -> float:

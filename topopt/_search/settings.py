@@ -14,7 +14,7 @@ class Settings:
     """How to optimize. The defaults need no tuning.
 
     method:        "default", or "paper" for the published algorithm and parameters.
-    iterations:    the limit. Under a limit on stress, continuation is stretched to fill them.
+    iterations:    the limit. Under a limit on stress, each makes up to three small updates.
     tolerance:     stop once continuation is over and the objective has changed by less than this,
                    relatively, over five iterations. 0 runs to the limit.
     penalty:       the final exponent p on density.

@@ -11,6 +11,7 @@ from .._problem.problem import LEAST_DENSITY
 from .._space.design_space import DesignSpace
 from .._space.fields import Mixture, Sensitivities
 from .._space.variables import Penalty, Variables
+from .augmented_lagrangian import Target
 from .continuation import MoveLimits
 from .optimality_criteria import Subproblem
 from .state import Steps
@@ -39,9 +40,9 @@ class Iterate:
 
 @dataclass(frozen=True)
 class Goal:
-    """The next iterate is to weigh `mass` under the next `penalty`, moving at this `moves`."""
+    """The next iterate is to meet a `target` of mass under the next `penalty`, within `moves`."""
 
-    mass: float
+    target: Target
     penalty: Penalty
     moves: MoveLimits
 
@@ -64,10 +65,12 @@ def update(design_space: DesignSpace, now: Iterate, slopes: Sensitivities, goal:
         lower,
         upper,
     )
-    problem = Subproblem(values, lower, upper, slopes.gain, slopes.cost, volumes, count)
+    problem = Subproblem(
+        values, lower, upper, slopes.gain, slopes.cost, volumes, count, goal.target.span
+    )
 
     allowance, multiplier, cell_multipliers = (
-        goal.mass - now.mixture.mass,
+        goal.target.mass - now.mixture.mass,
         steps.multiplier,
         steps.cell_multipliers,
     )
@@ -92,8 +95,11 @@ def update(design_space: DesignSpace, now: Iterate, slopes: Sensitivities, goal:
         )
         variables = replace(variables, values=new)
         mixture = design_space.mixture(variables, goal.penalty)
-        miss = mixture.mass - goal.mass
-        if abs(miss) < MASS_TOLERANCE * goal.mass or (miss < 0 and multiplier == 0):
+        miss = mixture.mass - goal.target.mass
+        if (
+            abs(miss) < MASS_TOLERANCE * goal.target.mass
+            or multiplier == goal.target.span[miss > 0]
+        ):
             break
         allowance = added - miss
     return Iterate(

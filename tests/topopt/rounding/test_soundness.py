@@ -8,6 +8,7 @@ from cases import PLY, cantilever
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
+from topopt._restarts.second_tries import without_stubs
 
 import topopt
 from topopt import Load, Material, Problem, Settings, Support
@@ -15,7 +16,6 @@ from topopt._geometry.filter import Filter
 from topopt._geometry.mesh import neighbours_of
 from topopt._problem.problem import rules_of
 from topopt._responses.evaluator import Evaluator
-from topopt._restarts.second_tries import without_stubs
 from topopt._rounding.reconnection import Joiner, hinge_in
 
 STEEL = Material("steel", topopt.isotropic(210, 0.3, plane="stress"), 7.85)
