@@ -26,6 +26,7 @@ _LEAST_PROMISE = 0.01
 _LEAST_GAIN = {False: 1e-3, True: 0.02}  # by whether it took a narrower filter than was asked for
 _CUT = 0.08  # a loss in rounding that only a missing bar explains
 _BENT = 0.25  # one that leaves bars bending
+_HOPELESS = 1.0  # one for which the symmetry that the run found is given up
 _FAINT = 0.18  # a loss to the erosion that only bars thinner than the filter explain
 _USUAL_GAP, _WITHIN_REACH = 0.08, 0.25  # to a lower bound; and the share of the rest
 _PAYING = 0.03  # the gain of one start that earns another of its kind
@@ -61,12 +62,17 @@ def best_of_starts(first: FirstTry, run: Callable[[Problem], Result]) -> Result:
     if is_plain(problem):
         before = search.best
         _try_materials(search, starts, run)
-        # A material alone has had its own wide filters.
-        if search.best is before or max(first.result.shares.values()) < 0.95:
-            _try_wide_filters(search, starts)
-    _try_thin_bars(search, starts)
-    if search.is_cut(search.best) and (asymmetric := starts.without_symmetry()):
-        _try_thin_bars(search, asymmetric)
+        # A material alone has had starts of its own.
+        if search.best is not before and max(first.result.shares.values()) > 0.95:
+            return search.best
+        _try_thin_bars(search, starts, first.result)
+        _try_wide_filters(search, starts)
+    symmetric = search.best
+    _try_thin_bars(search, starts, symmetric)
+    for asymmetric in (
+        starts.with_less_symmetry() if _loss(search.best, search.expected) > _HOPELESS else ()
+    ):
+        _try_thin_bars(search, asymmetric, symmetric)
     return search.best
 
 
@@ -127,36 +133,36 @@ def _try_wide_filters(search: _Search, starts: Starts) -> None:
     if promise < 0:
         return
     promise += 2 * _LEAST_PROMISE
-    _straighten(search, starts, first, promise)
-    for k, radius in enumerate(starts.wide_radii):
-        before = search.best
-        _straighten(search, starts, search.tried(starts.widened(radius), promise), promise)
-        if k and _gain(search.best, before) < _PAYING:
+    for k, radius in enumerate((None, *starts.wide_radii)):
+        before, found = (
+            search.best,
+            search.tried(starts.widened(radius), promise) if radius else first,
+        )
+        if found and _rounding_loss(found) > _BENT:
+            _repeat(search, starts.straightened, found, lambda _: promise)
+        if k > 1 and _gain(search.best, before) < _PAYING:
             break
     search.tried(starts.settled(search.best, narrow=True), promise)
 
 
-def _straighten(search: _Search, starts: Starts, latest: Result | None, promise: float) -> None:
-    """For as long as it is cut, or gains."""
-    gain = 0.0
-    for _ in range(_MOST_REPEATS):
-        if not latest or (_rounding_loss(latest) < _BENT and gain < _PAYING):
-            break
-        found = search.tried(starts.straightened(latest), promise)
-        gain, latest = _gain(found, latest) if found else 0.0, found
-
-
-def _try_thin_bars(search: _Search, starts: Starts) -> None:
+def _try_thin_bars(search: _Search, starts: Starts, result: Result) -> None:
     """Rounding must make a faint bar solid, at a cost in mass and weight that the rest of the
     design was not shaped for."""
-    latest: Result | None = search.best
+    _repeat(search, starts.around_thin_bars, result, lambda one: _rounding_loss(one) - _CUT)
+
+
+def _repeat(
+    search: _Search,
+    start: Callable[[Result], Start],
+    latest: Result,
+    promise: Callable[[Result], float],
+) -> None:
+    """From each outcome in turn, for as long as that pays."""
     for _ in range(_MOST_REPEATS):
-        before = search.best
-        if not latest or (promise := _rounding_loss(latest) - _CUT) < 0:
+        found = search.tried(start(latest), promise(latest))
+        if not found or _gain(found, latest) < _PAYING:
             break
-        latest = search.tried(starts.around_thin_bars(latest), promise)
-        if search.best.intact and _gain(search.best, before) < _PAYING:
-            break
+        latest = found
 
 
 def _rounding_loss(result: Result) -> float:

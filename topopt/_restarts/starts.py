@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import combinations
 
 import numpy as np
 
@@ -74,15 +75,15 @@ class Starts:
         phases = [(radius, self._penalized.lasting(_FORMING)), *self._narrowing(radius)]
         return self._start("without the bars that rounding dropped", result, phases)
 
-    def without_symmetry(self) -> "Starts | None":
-        """Unless the run found none. On a coarse mesh, a symmetric bar may be too heavy."""
-        problem, space = self.evaluator.problem, self.evaluator.design_space
-        if len(space.rules.each) == len(rules_of(problem).each):
-            return None
-        return replace(
-            self,
-            evaluator=replace(self.evaluator, design_space=space.with_rules(rules_of(problem))),
-        )
+    def with_less_symmetry(self) -> Iterator["Starts"]:
+        """With ever fewer of the mirrors that the run found: on a coarse mesh, a symmetric bar may
+        be too heavy."""
+        asked, space = rules_of(self.evaluator.problem), self.evaluator.design_space
+        found = [one for one in space.rules.mirrors if one not in asked.mirrors]
+        for count in reversed(range(len(found))):
+            for kept in combinations(found, count):
+                other = space.with_rules(asked.with_mirrors(kept))
+                yield replace(self, evaluator=replace(self.evaluator, design_space=other))
 
     @cached_property
     def wide_radii(self) -> list[float]:

@@ -7,19 +7,18 @@ import numpy as np
 from .._geometry.mesh import describe
 from .._materials.material import curves_of, fixed_rotation
 from .._materials.tensors import rotations
-from .._problem.problem import VOID, Problem, is_local, is_plain, responses_of, spends_all_mass
+from .._problem.problem import VOID, Problem, is_plain, responses_of, spends_all_mass
 from .._responses.evaluator import Evaluation, Evaluator
 from .._result.answers import answers_of
 from .._result.merit import Merit
 from .._result.result import Design, Result
-from .._search.augmented_lagrangian import Target, augmented_lagrangian
 from .._search.continuation import Continuation
-from .._search.state import Multipliers, Progress
-from .._search.update import MASS_TOLERANCE, Goal, Iterate, first_steps, update
+from .._search.state import Progress
 from .._solvers.equilibrium import FULL_TOLERANCE
 from .._space.design_space import DesignSpace
 from .._space.fields import Mixture, StiffnessField
 from .._space.variables import Penalty, Variables
+from .polish import polish
 from .reconnection import hinge_in
 from .rounding import Rounding
 from .thickening import thickened
@@ -27,7 +26,6 @@ from .trials import Trial, Trials
 
 _SURPLUS = 1.04  # of mass, since whole cells raise peaks of stress
 _ELASTICITY = 1.5  # the share by which a limited value falls, for each share of mass that is added
-_POLISHES = {False: 20, True: 60}  # iterations; by whether a quantity is local
 _TRIAL_WORK, _TRIALS_SHARE = 2e4, 1 / 12  # cells solved for each iteration made; and solves besides
 
 
@@ -70,11 +68,13 @@ def _solved(
 
     trial = trials.best(_mass_for(problem, progress), solves // 2, tidy)
     if trial.whole and tidy:
-        _polish(trials, trial.fill, continuation)
+        polish(trials, trial.fill, continuation)
     if trial.whole and objective.is_budget and not _peaked(problem, progress):
         trial = _without_slack(trials, trial)
     fill = (
-        thickened(trials, trial, max(solves, 10)) if trial.whole and problem.limits else trial.fill
+        thickened(trials, trial, continuation, max(solves, 10))
+        if trial.whole and problem.limits
+        else trial.fill
     )
     start, rounded = (trials.variables, trials.warm, trials.guesses), trials.iterate
     del trials, trial
@@ -151,45 +151,6 @@ def _lightened(evaluator: Evaluator, variables: Variables) -> Variables:
         if masses[problem.fill >= 0].sum() <= problem.mass_limit * (1 + 1e-12):
             break
     return moved
-
-
-def _polish(trials: Trials, fill: np.ndarray, continuation: Continuation) -> None:
-    """Give the trials the best parameters and orientations that the usual update finds."""
-    evaluator, variables = trials.evaluator.with_fill(fill), trials.variables
-    space, problem = evaluator.design_space, evaluator.problem
-    if not (space.parametric or space.embeddings):
-        return
-    steps, least = first_steps(variables), np.inf
-    steps = replace(steps, reach=steps.reach / 4, turn=steps.turn / 4)
-    now = Iterate(variables, steps, space.mixture(variables, Penalty()))
-    limit = now.mixture.mass if responses_of(problem)[0].is_budget else problem.mass_limit
-    goal = Goal(
-        Target(min(limit, 1e6 * now.mixture.mass) * (1 - MASS_TOLERANCE)),
-        Penalty(),
-        continuation.moves,
-    )
-    aggregation = continuation.aggregation_at(continuation.settled)._replace(guidance=0, climb=1)
-    warm, guesses = trials.warm, trials.guesses
-    multipliers: Multipliers = ()
-    for _ in range(
-        min(
-            _POLISHES[is_local(problem)],
-            max(continuation.settings.iterations * continuation.updates // 8, 6),
-        )
-    ):
-        found = evaluator.evaluate(now.variables, now.mixture, warm, guesses)
-        lagrangian = augmented_lagrangian(
-            found.body, multipliers, now.mixture.mass, now.steps.multiplier, aggregation
-        )
-        slopes, guesses = evaluator.sensitivities(found, lagrangian.gradient)
-        score = Merit(found.body, trials.expected).score
-        if score < least and now.mixture.mass <= limit * (1 + 1e-12):
-            trials.variables, least = now.variables, score
-        warm, multipliers = found.warm, lagrangian.multipliers
-        del found, lagrangian
-        now = update(space, now, slopes, goal)
-        del slopes  # before the next are made
-    trials.warm = evaluator.equilibrium.guess(warm)
 
 
 def _design(space: DesignSpace, fill: np.ndarray, field: StiffnessField) -> Design:

@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import replace
+from operator import itemgetter
 
 import numpy as np
 
@@ -10,63 +11,73 @@ from .._problem.problem import DESIGNED, VOID
 from .._responses.adjoint import total_derivatives
 from .._responses.body import state_of
 from .._result.merit import Merit
+from .._search.continuation import Continuation
+from .polish import polish
+from .rounding import Rounding
 from .trials import Trial, Trials
 
 _LOG = logging.getLogger("topopt")
 _TOLERANCE = 1e-8
 _FASTEST = 0.03  # the share of the mass that one step may add
 _HOLLOW = 3  # the power by which a cell in a hollow is preferred: one on a flat carries nothing
+_FIRST_HASTE, _HASTENING = 1.2, 1.03  # times the cells that the gradient asks for, and its growth
 _FAILURES = 2  # steps in a row without a gain, after which one is taken all the same
 
 
-def thickened(trials: Trials, trial: Trial, attempts: int) -> np.ndarray:
-    """The fill that comes nearest to the limits, within so many solves.
+def thickened(trials: Trials, trial: Trial, continuation: Continuation, solves: int) -> np.ndarray:
+    """The fill that comes nearest to the limits, within so many `solves`.
 
-    A step that does not help is taken back, and a longer one tried. At the limit on mass, the
-    cells of lowest rank make room.
+    A step that does not help is taken back, and a longer one tried. If that fails too, it is taken
+    all the same, and the orientations adapt to it.
     """
-    problem, space, rounding = (
-        trials.evaluator.problem,
-        trials.evaluator.design_space,
-        trial.rounding,
-    )
-    fill = best = latest = trial.fill
-    violation = least = np.inf
-    order, masses, failures, haste = np.empty(0, int), rounding.masses, 0, 1.2
-    for step in range(attempts):
-        merit = trials.judged(latest, _TOLERANCE)
-        if not merit.is_whole(latest) or (merit.violation >= violation and failures < _FAILURES):
-            failures += 1
-        elif not merit.violation:
-            return latest
+    fill, merit = trial.fill, trials.judged(trial.fill, _TOLERANCE)
+    best, haste = (merit.violation, fill, trials.variables), _FIRST_HASTE
+    while merit.violation and solves > 0:
+        _LOG.info("thickening the design for its limits")
+        haste *= _HASTENING
+        order, count = _additions(trials, trial.rounding, fill, merit, haste)
+        violation, before = merit.violation, fill
+        del merit
+        for failures in range(_FAILURES + 1):
+            fill = _with_cells(trials, trial.rounding, before, order[: count << failures])
+            merit, solves = trials.judged(fill, _TOLERANCE), solves - 1
+            if merit.is_whole(fill) and merit.violation < violation:
+                break
         else:
-            fill, violation, failures, solid = latest, merit.violation, 0, latest != VOID
-            best, least = (fill, violation) if violation < least else (best, least)
-            # Also the corners that the loop left void: a notch of whole cells would never hold.
-            vacant = ~solid & (problem.fill == DESIGNED)
-            beside = np.flatnonzero(around(problem.mesh, solid) & vacant)
-            gains, hollow = space.filter(np.array([_gains(merit, solid), solid]))[:, beside]
-            ranked = np.argsort(-(gains * hollow ** (_HOLLOW - 1)).round(12), kind="stable")
-            order, promised = (
-                beside[ranked],
-                ((gains / (hollow + 1e-9))[ranked] * masses[beside[ranked]]).clip(0),
-            )
-            most = np.searchsorted(masses[order].cumsum(), _FASTEST * masses @ solid)
-            count, haste = (
-                1 + min(np.searchsorted(promised.cumsum(), haste * violation), most),
-                1.03 * haste,
-            )
-        if not order.size:
-            break
-        _LOG.info("thickening the design for its limits, step %d", step + 1)
-        cells = rounding.rules.raised(
-            np.isin(np.arange(len(fill)), order[: count << min(failures, _FAILURES)])
-        )
-        rank = np.where(solid, 1, -1) + trial.rounding.rank / (1 + np.abs(trial.rounding.rank))
-        limit = min(masses @ (solid | cells), problem.mass_limit)
-        rounding = replace(rounding, rank=rank, limit=limit, opened=False).promoted(cells)
-        latest = rounding.fill(rounding.joined(trials.joiner))
-    return best
+            if np.array_equal(fill, before) or not merit.is_whole(fill):
+                break
+            if spent := polish(trials, fill, continuation):
+                merit, solves = trials.judged(fill, _TOLERANCE), solves - spent
+        best = min(best, (merit.violation, fill, trials.variables), key=itemgetter(0))
+    _, fill, trials.variables = best
+    return fill
+
+
+def _additions(
+    trials: Trials, rounding: Rounding, fill: np.ndarray, merit: Merit, haste: float
+) -> tuple[np.ndarray, int]:
+    """The void cells beside the solid, the most helpful first; and how many it should take."""
+    problem, masses, solid = rounding.problem, rounding.masses, fill != VOID
+    # Also the corners that the loop left void: a notch of whole cells would never hold.
+    beside = np.flatnonzero(around(problem.mesh, solid) & ~solid & (problem.fill == DESIGNED))
+    fields = np.array([_gains(merit, solid), solid])
+    gains, hollow = trials.evaluator.design_space.filter(fields)[:, beside]
+    ranked = np.argsort(-(gains * hollow ** (_HOLLOW - 1)).round(12), kind="stable")
+    order = beside[ranked]
+    promised = ((gains / (hollow + 1e-9))[ranked] * masses[order]).clip(0).cumsum()
+    most = np.searchsorted(masses[order].cumsum(), _FASTEST * masses @ solid)
+    return order, 1 + int(min(np.searchsorted(promised, haste * merit.violation), most))
+
+
+def _with_cells(
+    trials: Trials, rounding: Rounding, fill: np.ndarray, added: np.ndarray
+) -> np.ndarray:
+    """At the limit on mass, the cells of lowest rank make room for them."""
+    solid, cells = fill != VOID, rounding.rules.raised(np.isin(np.arange(len(fill)), added))
+    rank = np.where(solid, 1, -1) + rounding.rank / (1 + np.abs(rounding.rank))
+    limit = min(rounding.masses @ (solid | cells), rounding.problem.mass_limit)
+    rounding = replace(rounding, rank=rank, limit=limit, opened=False).promoted(cells)
+    return rounding.fill(rounding.joined(trials.joiner))
 
 
 def _gains(merit: Merit, solid: np.ndarray) -> np.ndarray:

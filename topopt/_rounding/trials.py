@@ -18,8 +18,9 @@ from .rounding import Rounding
 
 _FAIR_LOSS = {False: 1.1, True: 1.02}  # over the last iterate; by whether it is tidy
 _TRIAL_TOLERANCE = 1e-5
-_LOCAL_LOSS = 1.6  # a peak of stress rises, and is mended afterwards
-_FAINTEST = (1, 0.45, 0.3, 0.2, 0.12, 0.06)  # the filtered densities of the bars that are kept
+_LOCAL_LOSS = 1.3  # a peak of stress rises, and is mended afterwards
+# The filtered densities down to which bars are kept, the likeliest first.
+_FAINTEST = (1, 0.3, 0.45, 0.2, 0.55, 0.12, 0.37, 0.06)
 _HINGED = 1.5  # what a hinge counts for, since nothing later would mend it
 _BY_SCORE = attrgetter("score")
 
@@ -75,7 +76,7 @@ class Trials:
     def best(self, mass: float, attempts: int, tidy: bool) -> Trial:
         """The plain rounding, unless it is much worse than expected.
 
-        Then it has cut a bar that was thinner than the filter, and ever fainter bars are kept, in
+        Then it has cut a bar that was thinner than the filter, and fainter bars are kept, in
         so many further `attempts`. A `tidy` design has no speck, skin or pinch.
         """
         problem, space = self.evaluator.problem, self.evaluator.design_space

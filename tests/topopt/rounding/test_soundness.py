@@ -8,7 +8,6 @@ from cases import PLY, cantilever
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
-from topopt._restarts.second_tries import without_stubs
 
 import topopt
 from topopt import Load, Material, Problem, Settings, Support
@@ -16,6 +15,7 @@ from topopt._geometry.filter import Filter
 from topopt._geometry.mesh import neighbours_of
 from topopt._problem.problem import rules_of
 from topopt._responses.evaluator import Evaluator
+from topopt._restarts.starts import Starts
 from topopt._rounding.reconnection import Joiner, hinge_in
 
 STEEL = Material("steel", topopt.isotropic(210, 0.3, plane="stress"), 7.85)
@@ -56,7 +56,7 @@ def test_the_mass_of_a_stub_goes_back_into_the_bars():
     stubby = replace(lighter, problem=problem, design=design, history=best.history)
     assert stubby.compliance > 1.04 * best.compliance
 
-    mended = without_stubs(Evaluator.of(problem), Settings(), stubby)
+    mended = Starts(Evaluator.of(problem), Settings()).settled(stubby).run()
     assert mended.design.solid[stub].mean() < 0.2
     assert mended.compliance < 1.01 * best.compliance
 

@@ -68,7 +68,7 @@ def test_a_limit_on_one_material_is_kept():
         beam([ALLOY, soft], mass=30, limits=[Limit("mass", material="alloy", most=10)])
     )
     assert 9 < 2 * MESH.volumes[result.design.material == 0].sum().round(9) <= 10
-    assert 29 < result.mass <= 30
+    assert 29 < round(result.mass, 9) <= 30
 
 
 def test_a_tip_mass_vibrates_faster_than_on_the_stiffest_design():
