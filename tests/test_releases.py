@@ -16,6 +16,10 @@ from cases import FIXTURES
 import cho_homog
 import pipelines
 import topopt
+from topopt._responses.evaluator import Evaluator
+from topopt._responses.measurement import measurements_of
+from topopt._search.state import progress_of
+from topopt._space.variables import Penalty
 
 OLD, VOXELS = FIXTURES / "v1.1", FIXTURES / "v1.2" / "voxels"
 
@@ -96,7 +100,7 @@ def test_the_database_opens_whole(tmp_path):
 def test_the_checkpoint_with_multipliers_resumes(command, tmp_path):
     old = shutil.copytree(OLD / "checkpoint", tmp_path / "old")
     with h5py.File(old / "checkpoint.h5") as file:
-        arrays = topopt.State.from_arrays(file).to_arrays()
+        arrays = (state := topopt.State.from_arrays(file)).to_arrays()
         assert all(
             np.array_equal(arrays[f"multipliers/{k}"], file[f"multipliers/{k}"]) for k in "01"
         )
@@ -107,7 +111,12 @@ def test_the_checkpoint_with_multipliers_resumes(command, tmp_path):
     assert "resuming after iteration 20" in outcome.err
     now = pipelines.read_result(old)
     assert np.array_equal(now.history.limits[:20], then.history.limits[:20])
-    assert now.history.limits[20] == pytest.approx(then.history.limits[20], rel=1e-3)
+    # Under that release's penalty at this iteration, its variables give its values.
+    evaluator, progress = Evaluator.of(now.problem), progress_of(state)
+    mixture = evaluator.design_space.mixture(progress.variables, Penalty(3, 1.6, 6.8, 0))
+    body = evaluator.evaluate(progress.variables, mixture, progress.warm, progress.guesses).body
+    values = [one.value for one in measurements_of(body)[1:]]
+    assert values == pytest.approx(then.history.limits[20], rel=1e-3)
     assert now.feasible
     assert now.mass < 1.15 * then.mass
 

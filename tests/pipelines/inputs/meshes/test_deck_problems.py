@@ -180,7 +180,7 @@ def test_the_weights_and_the_least_width_are_taken(problem):
     bulk = DESIGN.replace("DTPL,1,PSOLID,1", "DTPL,1,PSOLID,1\n,MEMBSIZ,.9")
     found = problem(bulk, ASK + "\nSUBCASE 1\nWEIGHT = 2.\nSUBCASE 2\nWEIGHT = .5", "")
     assert found.min_width == 0.9
-    assert found._demands[0].cases.tolist() == [2, 0.5]
+    assert found._responses[0].cases.tolist() == [2, 0.5]
 
 
 @pytest.mark.parametrize(
