@@ -12,7 +12,9 @@ BENCHMARKS = {
     for function in (
         quality.stiffness,
         quality.low_mass,
+        quality.light_fibres,
         random_problems.soundness,
+        random_problems.monotony,
         parts.parts_2d,
         parts.lightest,
         parts.examples,
@@ -35,6 +37,7 @@ BENCHMARKS = {
         parts.parts_3d,
         parts.lug,
         parts.limits,
+        release.designs,
         release.bricks,
         release.bracket,
         parts.stiffest_bracket,

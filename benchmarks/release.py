@@ -3,13 +3,63 @@
 import shutil
 import subprocess
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
+from statistics import geometric_mean
+
+import numpy as np
+
+import pipelines
+import topopt
+from topopt._geometry.order import corner_shares, with_order
+from topopt._result.locking import between_corners
 
 from .beam import FIBRES, ISOTROPIC, beam
 from .measure import ROOT, on_the_bracket, optimize, run, summary
+from .quality import PLAIN
 
 VERSION_1_0, VERSION_1_1 = "cc3e31f", "a2e4938"
+
+
+def designs() -> Iterator[str]:
+    """The four problems' parts, solved alike, and the timed designs, against release 1.1."""
+    old, ratios = checkout(VERSION_1_1), []
+    for name in PLAIN:
+        problem, compliances = ROOT / "benchmarks" / "problems" / f"{name}.toml", []
+        for tree in (ROOT, old):
+            run("pipelines.optimize", problem, "--out=out", "--overwrite", "--no-plots", tree=tree)
+            compliances.append(_at_second_order(pipelines.read_result("out/smooth")))
+        ratios.append(compliances[0] / compliances[1])
+        yield f"{name}: its part has {ratios[-1]:.4f} of the release's compliance"
+    yield f"their geometric mean is {geometric_mean(ratios):.4f}"
+    plain = "method=paper", "continuation=false"
+    for name, problem, changes in (
+        ("pymoto_2d", partial(beam, [300, 100], 3, 200), plain),
+        ("pymoto_3d", partial(beam, [64, 32, 32], 2, 40), plain),
+        ("bricks", partial(beam, [96, 48, 48], 2, 40), ()),
+        ("fibres", partial(beam, [64, 32, 32], 2, 40, FIBRES), ()),
+        ("copolymer", lambda: "square-copolymer", ("method=default",)),
+        ("million", partial(beam, [160, 80, 80], 2, None), ()),
+    ):
+        flags = "--out=out", "--overwrite", "--no-plots", "--no-smooth"
+        command = "pipelines.optimize", problem(), *flags, *(f"--set={x}" for x in changes)
+        runs = [run(*command, tree=tree) for tree in (ROOT, old) * 2]
+        ours, theirs = (min(runs[k::2], key=lambda usage: usage.seconds) for k in (0, 1))
+        yield f"{name}, the better of two: {ours.against(theirs)}"
+
+
+def _at_second_order(part: topopt.Result) -> float:
+    problem, design = part.problem, part.design
+    mesh, carried = with_order(problem.mesh, 2)
+    fixed, forces = problem.fixed, problem.forces
+    if carried is not None:  # a node is held if its edge is, and a force is spread along it
+        fixed = (shares := corner_shares(mesh)[1]).T @ ~fixed == 0
+        forces = between_corners(forces, shares)
+    stiffness = np.empty((len(mesh.cells), 3, 3))
+    for m, material in enumerate(problem.materials):
+        here = design.material == m
+        stiffness[here] = material.stiffness_at(design.parameter[here], design.angle[here])
+    return topopt.analyze(mesh, stiffness, fixed, forces, problem.thickness).compliance
 
 
 def bricks() -> Iterator[str]:

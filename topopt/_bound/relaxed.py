@@ -45,10 +45,10 @@ class Relaxed:
         mean = self._filling @ stored / self._dual.mass_limit
 
         def refilled() -> tuple[np.ndarray, float]:
-            worth = raised(
+            wanted = raised(
                 (stored / (mean * self._density * self._problem.volumes)).clip(1e-12), _POWER
             )
-            return self._filled(np.multiply(self._filling, worth, out=worth))
+            return self._filled(np.multiply(self._filling, wanted, out=wanted))
 
         if self._chooses:
             multiplier = mean * refilled()[1] ** (-1 / _POWER)

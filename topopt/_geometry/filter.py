@@ -1,4 +1,4 @@
-"""The density filter.
+"""The density filter (Bruns and Tortorelli; Bourdin).
 
     x̃_l = Σ_r w_lr V_r x_r / Σ_r w_lr V_r,    w_lr = max(0, radius − |c_l − c_r|).
 

@@ -1,7 +1,8 @@
 """Von Mises's stress and the index of failure: from each cell's mean stress, or at a part's nodes.
 
 In an iterate, a cell of density ρ counts with the stress that its material would have if solid,
-times ρ / (0.2 (1 − ρ) + ρ), so that a bar can fade away. Each material in it has its share.
+times ρ / (0.2 (1 − ρ) + ρ), so that a bar can fade away (Cheng and Guo's ε-relaxation). Each
+material in it has its share.
 """
 
 from dataclasses import replace

@@ -20,7 +20,7 @@ from .starts import Start, Starts
 _LOG = logging.getLogger("topopt")
 
 # Gains and losses are logarithms of the objective. Work is in cells times iterations.
-_WORTH = 3e8  # the work that a gain of 1 is worth
+_BUDGET = 3e8  # of work, for a gain of 1
 _OVERHEAD = 5000  # of an iteration, in cells
 _LEAST_PROMISE = 0.01
 _LEAST_GAIN = {False: 1e-3, True: 0.02}  # by whether it took a narrower filter than was asked for
@@ -69,10 +69,9 @@ def best_of_starts(first: FirstTry, run: Callable[[Problem], Result]) -> Result:
         _try_wide_filters(search, starts)
     symmetric = search.best
     _try_thin_bars(search, starts, symmetric)
-    for asymmetric in (
-        starts.with_less_symmetry() if _loss(search.best, search.expected) > _HOPELESS else ()
-    ):
-        _try_thin_bars(search, asymmetric, symmetric)
+    if _loss(search.best, search.expected) > _HOPELESS:
+        for asymmetric in starts.with_less_symmetry():
+            _try_thin_bars(search, asymmetric, symmetric)
     return search.best
 
 
@@ -84,14 +83,13 @@ class _Search:
         self._narrow = False
         sense, history = responses_of(self.best.problem)[0].sense, self.best.history.objective
         self.expected = first.continuation.expected(history, sense)
-        # A run that is cut short is only a trial, and is worth far less.
-        self._worth = (
-            _WORTH * min(first.continuation.settings.iterations / Settings.iterations, 1) ** 5
-        )
+        # A run that is cut short is only a trial, and gets far less.
+        length = min(first.continuation.settings.iterations / Settings.iterations, 1)
+        self._budget = _BUDGET * length**5
 
     def affords(self, start: Start, promise: float) -> bool:
         work = self._spent + self._work(start)
-        return promise > _LEAST_PROMISE and work < self._worth * min(promise, 1)
+        return promise > _LEAST_PROMISE and work < self._budget * min(promise, 1)
 
     def tried(self, start: Start, promise: float) -> Result | None:
         """Its outcome, if it might gain enough."""

@@ -30,7 +30,7 @@ def locking(problem: Problem) -> list[str]:
     works = []
     for own, fixed, loads in (
         (mesh, problem.fixed, forces),
-        (raised, shares.T @ ~problem.fixed == 0, _between_corners(forces, shares)),
+        (raised, shares.T @ ~problem.fixed == 0, between_corners(forces, shares)),
     ):
         equilibrium = Equilibrium(own, fixed, loads, problem.thickness)
         u = equilibrium.solve_exactly(tensors, tolerance=_TOLERANCE).displacement
@@ -65,7 +65,7 @@ def _solid(problem: Problem) -> tuple[CellTensors, np.ndarray]:
     return CellTensors(entries, entries[:0]), forces
 
 
-def _between_corners(forces: np.ndarray, shares: sparse.csr_array) -> np.ndarray:
+def between_corners(forces: np.ndarray, shares: sparse.csr_array) -> np.ndarray:
     """Each corner's force, spread to the middles of its loaded edges, so that it makes no dent."""
     cases = []
     for case in forces:

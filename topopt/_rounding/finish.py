@@ -26,7 +26,9 @@ from .trials import Trial, Trials
 
 _SURPLUS = 1.04  # of mass, since whole cells raise peaks of stress
 _ELASTICITY = 1.5  # the share by which a limited value falls, for each share of mass that is added
-_TRIAL_WORK, _TRIALS_SHARE = 2e4, 1 / 12  # cells solved for each iteration made; and solves besides
+# The budget of solves, for each update that the loop made: a share of one, and so many cells more.
+_TRIALS_SHARE, _TRIAL_WORK = 1 / 12, 2e4
+_MOST_LIGHTENINGS, _OVERSHOOT = 3, 0.02
 
 
 def finish(evaluator: Evaluator, continuation: Continuation, progress: Progress) -> Result:
@@ -99,12 +101,14 @@ def _peaked(problem: Problem, progress: Progress) -> bool:
 def _without_slack(trials: Trials, trial: Trial) -> Trial:
     """A lighter rounding, if this one holds with room to spare. Thickening mends any excess."""
     trial = trials.attempt(trial.rounding)
-    for _ in range(3):
+    for _ in range(_MOST_LIGHTENINGS):
         if trial.score >= 1:
             break
-        mass = trial.rounding.limit * max(trial.score ** (1 / _ELASTICITY) * 0.998, 0.9)
+        mass = trial.rounding.limit * max(
+            trial.score ** (1 / _ELASTICITY) * (1 - _OVERSHOOT / 10), 0.9
+        )
         lighter = trials.attempt(replace(trial.rounding, limit=mass))
-        if not lighter.whole or lighter.score > 1 / trial.score * 1.02:
+        if not lighter.whole or lighter.score > (1 + _OVERSHOOT) / trial.score:
             break
         trial = lighter
     return trial

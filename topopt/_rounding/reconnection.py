@@ -1,4 +1,7 @@
-"""Making a set of solid cells one sound body: joined through facets, and under every load."""
+"""Making a set of solid cells one sound body: joined through facets, and under every load.
+
+A stranded piece is reconnected by the cheapest path, which Dijkstra's search finds.
+"""
 
 import heapq
 

@@ -1,6 +1,7 @@
 """A direction of draw, along which solid never follows void.
 
-Its map gathers each column's material towards the foot, after Gersborg and Andreasen (2011).
+Its map gathers each column's material towards the foot, by a smooth step like that of Gersborg and
+Andreasen (2011).
 """
 
 from collections.abc import Mapping, Sequence

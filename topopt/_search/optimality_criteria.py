@@ -1,4 +1,4 @@
-"""The Optimality Criteria step for densities and parameters, with its nested multipliers.
+"""The Optimality Criteria step for densities and parameters, with the paper's nested multipliers.
 
     x ← clip(x · B^½),    B = (gain + ε) / (Λ · cost + μ + ε).
 

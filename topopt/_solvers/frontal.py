@@ -1,4 +1,4 @@
-"""A multifrontal Cholesky factor, for several right-hand sides at a time, or hundreds.
+"""A multifrontal Cholesky factor (Duff and Reid), for several right-hand sides, or hundreds.
 
 The cells are halved again and again (nested dissection), and each set eliminates the nodes that no
 other has, in a dense front. The factor is kept in single precision as products, so substitution is

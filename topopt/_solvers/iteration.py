@@ -1,4 +1,4 @@
-"""Conjugate gradients for several cases at once, and their first guess."""
+"""Preconditioned conjugate gradients for several cases at once, and their first guess."""
 
 from collections.abc import Callable, Sequence
 from typing import Protocol

@@ -249,7 +249,7 @@ def test_the_shortcuts_match_exact_solves(method, factor, monkeypatch):
         return found
 
     monkeypatch.setattr(Equilibrium, "solve", compared)
-    monkeypatch.setattr("topopt._restarts.restarts._WORTH", 0)
+    monkeypatch.setattr("topopt._restarts.restarts._BUDGET", 0)
     topopt.optimize(problem, topopt.Settings(method, 120))
     compliance, energy, reuses, left_out = np.max(records, axis=0)
     assert compliance < 1e-4
