@@ -99,7 +99,9 @@ def stiffest_bracket(mesh: str) -> Iterator[str]:
 def lightest_bracket(mesh: str) -> Iterator[str]:
     ours = optimize(_BRACKET, f"mesh={Path(mesh).with_suffix('.stl')}", *_YIELD, smooth=True)
     yield f"{standing('out/smooth')}; {ours}; {_surface()}"
-    theirs = run("benchmarks.bracket", mesh, 200, "lightest", "old", tree=checkout(VERSION_1_1))
+    for iterations in (1, 200):  # the first compiles the kernels
+        arguments = mesh, iterations, "lightest", f"old-{iterations}"
+        theirs = run("benchmarks.bracket", *arguments, tree=checkout(VERSION_1_1))
     yield f"{ours.seconds / theirs.seconds:.2f} of the release's time; {confirmed('out/smooth')}"
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from .._machine.threads import by_slices
 from .._materials.cells import CellTensors
 from .._problem.problem import DESIGNED
-from .._space.simp import raised
+from .._space.simp import to_the
 from .dual import Dual
 
 _POWER = 0.65  # ½ is the usual one, and 1 oscillates
@@ -45,7 +45,7 @@ class Relaxed:
         mean = self._filling @ stored / self._dual.mass_limit
 
         def refilled() -> tuple[np.ndarray, float]:
-            wanted = raised(
+            wanted = to_the(
                 (stored / (mean * self._density * self._problem.volumes)).clip(1e-12), _POWER
             )
             return self._filled(np.multiply(self._filling, wanted, out=wanted))

@@ -88,6 +88,10 @@ class Problem:
     warnings:  what was noted while checking it.
     """
 
+    mirror: dict[str, float]
+    extrude: str | None
+    draw: str | None
+    min_width: float | None
     voxel_size: float | None
     _stated: Statement | None
 
@@ -154,8 +158,13 @@ class Problem:
             check_restraint(mesh, self.fixed)
         self._land(statement)
         mirror_planes(mirror, mesh.dim)
-        self.mirror, self.extrude = dict(mirror or {}), extrude
-        self.draw, self.min_width = draw, min_width
+        rules = {
+            "mirror": dict(mirror or {}),
+            "extrude": extrude,
+            "draw": draw,
+            "min_width": min_width,
+        }
+        vars(self).update(dict.fromkeys(KEYS) | rules)
         self.fill, self.allowed = self._rules.on_regions(
             mesh, *region_arrays(entries["region"], mesh, self._names)
         )

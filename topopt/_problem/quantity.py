@@ -1,6 +1,6 @@
 """What a quantity declares of itself. Nothing else may tell quantities apart.
 
-Each is defined in a file of `_responses/`, whose `__init__.py` enters it into `QUANTITIES`.
+Each is defined in a file of `_responses/`. The flags' defaults suit most, as `mass.py` shows.
 """
 
 from collections.abc import Callable
@@ -15,7 +15,8 @@ class Quantity:
     """Something that can be the objective, or be limited.
 
     measure:    from a `Body` and a `Response`: the values, of which the largest counts, and a
-                function from a weight for each to the `Gradient` of their weighted sum.
+                function from a weight for each to the `Gradient` of their weighted sum. If
+                it reads coordinates, a part also needs the `points` of a `FullGradient`.
     needs:      the fields that must be solved for it.
     selectors:  of "place", "case", "weights", "material", "direction" and "designed".
     check:      raises an `InputError` if a `Problem` cannot answer a `Response`.
@@ -24,12 +25,13 @@ class Quantity:
     signed:     it may be zero or negative.
     local:      it has a value in each cell, or at each node of a part, and peaks at corners.
     spectrum:   its values are eigenvalues, which change places, and the least counts.
-    is_mass:    the update meets it as it does the mass limit.
+    is_mass:    it is the mass itself, which the update meets directly.
     is_work:    it is the work of the loads, or of the heat, and so has a lower bound.
-    opaque:     nothing is known of it, so every field and case is solved and no symmetry kept.
+    opaque:     nothing is known of it, so every field and case is solved.
 
     reads_void:       it looks at cells with neither stiffness nor energy, so none is left out.
     holds_place:      a point at which it is measured must be of the solid.
+    symmetric:        a design and its mirror image have the same value.
     reversible:       it stays the same when the loads are reversed.
     follows_loads:    it is served by fibres along the loads' stresses, and by no idle bar.
     wants_mass:       it tends to gain from more material, which must therefore be limited.
@@ -51,6 +53,7 @@ class Quantity:
 
     reads_void: bool = False
     holds_place: bool = False
+    symmetric: bool = True
     reversible: bool = True
     follows_loads: bool = True
     wants_mass: bool = True

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._geometry.mesh import centres_of
 from .._materials.material import Material, criterion_of
+from .._rules.rules import KEYS
 from .problem import Problem, responses_of
 from .question import stored
 
@@ -52,6 +53,7 @@ def signature_of(problem: Problem) -> np.ndarray:
             [problem.mirror.get(axis, np.pi) for axis in "xyz"],
             list(f"{problem.extrude}{problem.draw}".encode()),
             problem.min_width or 0,
+            *_later_rules(problem),
         ),
         (
             list(stored(responses)["question"].item().encode()),
@@ -68,6 +70,12 @@ def signature_of(problem: Problem) -> np.ndarray:
         [constants for one in problem.materials for constants in _constants(one)],
     )
     return np.array([sum(map(_weighed, arrays, range(len(arrays)))) for arrays in parts])
+
+
+def _later_rules(problem: Problem) -> list[list[int]]:
+    """Those that stored signatures do not list, as text, if they are given."""
+    later = (key for key in KEYS if key not in ("mirror", "extrude", "draw", "min_width"))
+    return [list(f"{key}{x}".encode()) for key in later if (x := getattr(problem, key)) is not None]
 
 
 def _constants(material: Material) -> list[object]:

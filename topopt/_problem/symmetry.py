@@ -57,7 +57,7 @@ def _the_rest_is(problem: Problem, image: np.ndarray, mirror: Mirror) -> bool:
     if is_plain(problem):
         return True
     uneven = any(one.material >= 0 or len(set(one.cases)) > 1 for one in responses)
-    own = any(one.quantity.opaque or one.given.direction is not None for one in responses)
+    own = any(not one.quantity.symmetric or one.given.direction is not None for one in responses)
     reversible = all(one.quantity.reversible for one in responses)  # or a load's sign counts
     heavy = gravity.any() and (gravity.shape[1] > 1 or gravity[..., mirror.axis].any())
     flipped = problem.forces[:, image] * (1 - 2 * (np.arange(problem.mesh.dim) == mirror.axis))

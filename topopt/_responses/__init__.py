@@ -1,16 +1,6 @@
-"""What a design does under load, and each quantity with its gradient."""
+"""What a design does under load, and each quantity with its gradient.
 
-from .._problem.quantity import QUANTITIES
-from . import compliance, custom, displacement, frequency, heat, mass, stress, temperature
+A quantity's file enters it into `QUANTITIES` when it is imported here.
+"""
 
-QUANTITIES |= {
-    "compliance": compliance.COMPLIANCE,
-    "mass": mass.MASS,
-    "displacement": displacement.DISPLACEMENT,
-    "stress": stress.STRESS,
-    "failure": stress.FAILURE,
-    "frequency": frequency.FREQUENCY,
-    "heat": heat.HEAT,
-    "temperature": temperature.TEMPERATURE,
-    None: custom.CUSTOM,
-}
+from . import compliance, custom, displacement, frequency, heat, mass, stress, temperature  # noqa: F401

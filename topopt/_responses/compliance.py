@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._problem.quantity import Quantity
+from .._problem.quantity import QUANTITIES, Quantity
 from .._problem.question import Response
 from .body import Body, FullGradient, Measure, Pair, state_of
 
@@ -23,7 +23,7 @@ def compliance(body: Body, response: Response) -> Measure:
     return np.array([value]), gradient
 
 
-COMPLIANCE = Quantity(
+QUANTITIES["compliance"] = Quantity(
     measure=compliance,
     needs=("displacement",),
     selectors=("case", "weights"),

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._errors import InputError
-from .._problem.quantity import Quantity
+from .._problem.quantity import QUANTITIES, Quantity
 from .._problem.question import Response
 from .body import Body, FullGradient, Gradient, Measure
 
@@ -33,4 +33,6 @@ def custom(body: Body, response: Response) -> Measure:
     return values.ravel(), gradient
 
 
-CUSTOM = Quantity(measure=custom, signed=True, opaque=True, reads_void=True, follows_loads=False)
+QUANTITIES[None] = Quantity(
+    measure=custom, signed=True, opaque=True, symmetric=False, reads_void=True, follows_loads=False
+)

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._geometry.mesh import incidence_of
 from .._problem.anchors import needed_nodes
-from .._problem.quantity import Quantity
+from .._problem.quantity import QUANTITIES, Quantity
 from .._problem.question import Response
 from .body import Body, Gradient, Measure, state_of
 
@@ -54,7 +54,7 @@ def _sizes(body: Body, response: Response) -> Measure:
     return (counts * sizes).ravel(), gradient
 
 
-DISPLACEMENT = Quantity(
+QUANTITIES["displacement"] = Quantity(
     measure=displacement,
     needs=("displacement",),
     selectors=("place", "case", "direction"),

@@ -6,7 +6,7 @@ mode φ of unit modal mass, ∂ω² = φᵀ(∂K − ω² ∂M)φ.
 
 import numpy as np
 
-from .._problem.quantity import Quantity
+from .._problem.quantity import QUANTITIES, Quantity
 from .._problem.question import Response
 from .body import Body, FullGradient, Gradient, Measure, Pair, state_of
 from .contents import VIBRATING
@@ -33,7 +33,7 @@ def frequency(body: Body, response: Response) -> Measure:
     return values, gradient
 
 
-FREQUENCY = Quantity(
+QUANTITIES["frequency"] = Quantity(
     measure=frequency,
     needs=("modes",),
     spectrum=True,

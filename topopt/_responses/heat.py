@@ -4,7 +4,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._problem.problem import Problem
-from .._problem.quantity import Quantity
+from .._problem.quantity import QUANTITIES, Quantity
 from .._problem.question import Response
 from .body import Body, FullGradient, Measure, Pair, state_of
 from .conduction import lift_of
@@ -32,7 +32,7 @@ def _check(problem: Problem, response: Response) -> None:
         raise InputError("heat is zero without a source of heat: add one")
 
 
-HEAT = Quantity(
+QUANTITIES["heat"] = Quantity(
     measure=heat,
     needs=("temperature",),
     check=_check,

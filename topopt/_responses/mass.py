@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._problem.quantity import Quantity
+from .._problem.quantity import QUANTITIES, Quantity
 from .._problem.question import Response
 from .body import Body, Gradient, Measure
 
@@ -21,4 +21,4 @@ def counted_by(response: Response, count: int) -> np.ndarray:
     return np.ones(count) if response.material < 0 else np.eye(count)[response.material]
 
 
-MASS = Quantity(measure=mass, selectors=("material",), is_mass=True)
+QUANTITIES["mass"] = Quantity(measure=mass, selectors=("material",), is_mass=True)

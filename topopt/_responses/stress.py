@@ -16,7 +16,7 @@ from .._materials.material import criterion_of
 from .._materials.strength import VON_MISES
 from .._materials.tensors import bond_generators
 from .._problem.problem import DESIGNED, Problem
-from .._problem.quantity import Quantity
+from .._problem.quantity import QUANTITIES, Quantity
 from .._problem.question import Response
 from .body import Body, FullGradient, Measure, state_of
 from .nodal_stress import Criteria, NodalStress
@@ -146,11 +146,13 @@ def _check_strengths(problem: Problem, response: Response) -> None:
         raise InputError(f"failure needs the strength of {', '.join(weak)}: add it")
 
 
-STRESS = Quantity(
+QUANTITIES["stress"] = Quantity(
     measure=stress,
     needs=("displacement",),
     selectors=("place", "case", "designed"),
     local=True,
     least_penalty=1.0,
 )
-FAILURE = replace(STRESS, measure=failure, check=_check_strengths, reversible=False)
+QUANTITIES["failure"] = replace(
+    QUANTITIES["stress"], measure=failure, check=_check_strengths, reversible=False
+)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._problem.quantity import Quantity
+from .._problem.quantity import QUANTITIES, Quantity
 from .._problem.question import Response
 from .body import Body, Gradient, Measure
 
@@ -18,7 +18,7 @@ def temperature(body: Body, response: Response) -> Measure:
     return body.temperature[nodes], gradient
 
 
-TEMPERATURE = Quantity(
+QUANTITIES["temperature"] = Quantity(
     measure=temperature,
     needs=("temperature",),
     selectors=("place",),

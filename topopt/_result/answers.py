@@ -35,7 +35,8 @@ def answers_of(merit: Merit) -> dict[str, Any]:
 def doubts(evaluator: Evaluator) -> list[str]:
     """The limits that the solid part misses, filled with the stiffest material that is allowed."""
     problem = evaluator.problem
-    if all(one.quantity.is_mass for one in responses_of(problem)[1:]):
+    solved = [one.quantity.needs or one.quantity.opaque for one in responses_of(problem)[1:]]
+    if not any(solved):  # the solid part is the worst for the rest, such as mass
         return []
     moduli = np.array([np.trace(one.stiffness_at()) for one in problem.materials])
     stiffest = (moduli[:, None] * problem.allowed).argmax(axis=0)
@@ -44,11 +45,7 @@ def doubts(evaluator: Evaluator) -> list[str]:
         cold_start(evaluator).variables, evaluator.equilibrium.blank(), Guesses(), 1e-6
     ).body
     limits = measurements_of(body)[1:]
-    outcomes = {
-        k: one.response.outcome(one.value)
-        for k, one in enumerate(limits)
-        if not one.response.quantity.is_mass
-    }
+    outcomes = {k: one.response.outcome(one.value) for k, one in enumerate(limits) if solved[k]}
     evaluator.physics.release()
     return [
         f"even the solid part misses limit[{k}], with {_miss(outcome)}; a lighter shape may hold "

@@ -39,7 +39,8 @@ class Rule(ABC):
 
     key:            the argument of `Problem` that asks for it.
     before_filter:  where its map stands.
-    equates:        the cells that it relates hold exactly the same.
+    equates:        the cells that it relates hold exactly the same. It then overrides `tied`,
+                    `oriented` and `on_bumps`.
     """
 
     key: ClassVar[str]
@@ -67,16 +68,17 @@ class Rule(ABC):
     def on_grid(
         self, field: np.ndarray, inside: np.ndarray, way: int, signs: np.ndarray | None
     ) -> np.ndarray:
-        """The nearest field on the part's grid that keeps it; by `way` 1 or -1, above or below.
+        """The nearest field that keeps it, on the grid of the part's level set.
 
-        `inside` marks the points in the shape. The field is a level set, unless it has `signs`,
-        which it takes in the mirror across each axis.
+        With a `way` of 1 the field may only rise, and with -1 only fall. The grid has a design
+        cell's spacing, is centred on any mirror, and reaches beyond the shape, whose points are
+        `inside`. A field with `signs` is no level set, and takes one in each axis's mirror.
         """
 
     def on_bumps(
         self, bumps: sparse.csr_array, inside: np.ndarray, signs: np.ndarray | None
     ) -> sparse.csr_array:
-        """As `on_grid`, for fields as the columns of a matrix, if it is linear."""
+        """As `on_grid`, for the moves of shape optimization, a column each; if it is linear."""
         return bumps
 
     def tied(self, material: np.ndarray) -> np.ndarray:

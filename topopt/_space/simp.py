@@ -14,16 +14,16 @@ _TINY = 1e-30  # less counts as nothing
 
 def simp(solid: np.ndarray, shares: np.ndarray, powers: tuple[float, float]) -> np.ndarray:
     """(N, e), each material's weight, for `powers` p and q."""
-    weight = raised(solid, powers[0])
-    return weight * raised(shares, powers[1]) if len(shares) > 1 else weight[None]
+    weight = to_the(solid, powers[0])
+    return weight * to_the(shares, powers[1]) if len(shares) > 1 else weight[None]
 
 
-def raised(values: np.ndarray, power: float) -> np.ndarray:
+def to_the(values: np.ndarray, power: float) -> np.ndarray:
     """For values of 0 or more."""
     if power in (0, 1):
         return values if power else np.ones_like(values)
     if power in (2, 3):
-        return values * raised(values, power - 1)
+        return values * to_the(values, power - 1)
     result = np.array(values, order="C")
     _raise(result.reshape(-1), float(power))
     return result
@@ -33,7 +33,7 @@ def sharpened(
     density: np.ndarray, filled: np.ndarray, power: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """g = z^power / Σz^power, which narrows the borders between materials; and power · g s / z."""
-    lower = raised(density, power - 1) if power > 1 else 1.0 * (density > 0)
+    lower = to_the(density, power - 1) if power > 1 else 1.0 * (density > 0)
     lower = lower / np.maximum(np.einsum("me,me->e", lower, density), 1e-100)
     return lower * density, lower * (power * filled)
 
@@ -50,10 +50,10 @@ def simp_transposed(
     of all, and shifts the mixture towards its own.
     """
     (filled, shares, leverage), (solid, steepness), (p, q) = mixed, projected, powers
-    outer = raised(solid, p - 1)
+    outer = to_the(solid, p - 1)
     if len(values) == 1:
         return p * outer * steepness * values
-    own, out = values if q == 1 else raised(shares, q - 1) * values, np.empty(values.shape)
+    own, out = values if q == 1 else to_the(shares, q - 1) * values, np.empty(values.shape)
     by_share, by_amount = q * outer * solid / np.maximum(filled, 1e-100), p * outer * steepness
     mean = np.einsum("me,me->e", shares, own)
     for rows in zip(leverage, own, out, strict=True):

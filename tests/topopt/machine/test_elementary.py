@@ -6,13 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from topopt._space.heaviside import project
-from topopt._space.simp import raised
+from topopt._space.simp import to_the
 
 
 @given(st.floats(0.01, 9))
 def test_powers_are_numpys(power):
     values = np.append(np.geomspace(1e-29, 1e12, 3000), [0, 1])
-    assert raised(values, power) == pytest.approx(values**power, rel=1e-12, abs=0)
+    assert to_the(values, power) == pytest.approx(values**power, rel=1e-12, abs=0)
 
 
 @given(st.floats(0.1, 64), st.floats(0.5, 0.7))
