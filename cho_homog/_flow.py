@@ -71,11 +71,9 @@ class Flow:
         products = np.empty((_MEMORY, _MEMORY))
         while True:
             yield now
-            residual, guess, kept = (
-                (now.advanced - now.phi).ravel(),
-                now.advanced,
-                min(count, _MEMORY),
-            )
+            residual = (now.advanced - now.phi).ravel()
+            guess = now.advanced
+            kept = min(count, _MEMORY)
             if kept:
                 weights = np.linalg.lstsq(
                     products[:kept, :kept], changes[:kept] @ residual, rcond=1e-12

@@ -93,10 +93,8 @@ def _layers(cell: Cell, moduli: Moduli) -> np.ndarray:
 def _exchanged(matrix: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """The same relation, with what is given and what is sought exchanged in some `rows`."""
     identity = np.eye(len(rows))
-    given, sought = (
-        np.where(rows[:, None], matrix, identity),
-        np.where(rows[:, None], identity, matrix),
-    )
+    given = np.where(rows[:, None], matrix, identity)
+    sought = np.where(rows[:, None], identity, matrix)
     return sought @ np.linalg.inv(given)
 
 

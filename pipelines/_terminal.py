@@ -80,7 +80,7 @@ def _compiling_announced() -> Iterator[None]:
 
 
 def raise_if_interrupted() -> None:
-    """For loops, in case compiled code swallowed the signal's exception."""
+    """Raise an interrupt again, in case compiled code swallowed the signal's exception."""
     if interrupted.is_set():
         raise KeyboardInterrupt
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from topopt import Mesh, Result
 
-from .welding import Surface, welded
+from .triangles import Surface, normals_of, rim_of, sides_of
+from .welding import welded
 
 _GAP = 5e-3  # of an edge's length
 _FACES = [[0, 2, 1, 6, 5, 4], [0, 1, 3, 4, 8, 7], [1, 2, 3, 5, 9, 8], [0, 3, 2, 7, 9, 6]]
@@ -43,9 +44,7 @@ def _closed(result: Result, cells: np.ndarray) -> Surface:
         if result.smoothed and mesh.order == 2:
             points, triangles = _subdivided(mesh, mesh.cells[cells], 3)
     if mesh.dim == 2:
-        edges = np.stack([triangles, np.roll(triangles, -1, axis=1)], axis=2).reshape(-1, 2)
-        count, edges = len(points), edges.astype(np.int64)
-        a, b = edges[~np.isin(edges @ (count, 1), edges @ (1, count))].T
+        (a, b), count = rim_of(triangles).T, len(points)
         points = np.vstack([np.insert(points, 2, z, axis=1) for z in (0, result.problem.thickness)])
         walls = np.transpose([[a, b, b + count], [a, b + count, a + count]], (0, 2, 1))
         triangles = np.vstack([triangles[:, ::-1], triangles + count, *walls])
@@ -56,10 +55,8 @@ def _closed(result: Result, cells: np.ndarray) -> Surface:
 
 def _curved(mesh: Mesh, cells: np.ndarray, total: int) -> Surface:
     """The outer faces of ten-node tetrahedra, cut the finer, the coarser the part's `total` is."""
-    faces, n = (
-        mesh.cells[cells][:, _FACES].reshape(-1, 6),
-        (5, 4, 3)[np.searchsorted(_FINEST, total)],
-    )
+    faces = mesh.cells[cells][:, _FACES].reshape(-1, 6)
+    n = (5, 4, 3)[np.searchsorted(_FINEST, total)]
     keys = np.sort(faces[:, 3:])[:, :2].astype(np.int64) @ (len(mesh.points), 1)
     _, first, count = np.unique(keys, return_index=True, return_counts=True)
     return _subdivided(mesh, faces[first[count == 1]], n)
@@ -84,18 +81,13 @@ def _subdivided(mesh: Mesh, faces: np.ndarray, n: int) -> Surface:
     return (weights @ mesh.points[faces]).reshape(-1, mesh.dim)[kept], triangles.reshape(-1, 3)
 
 
-def normals_of(corners: np.ndarray) -> np.ndarray:
-    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-    return normals / np.linalg.norm(normals, axis=1, keepdims=True)
-
-
 def _without_pinches(points: np.ndarray, triangles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Where cells touch along an edge only, four or more triangles meet.
 
     Each wedge of solid gets its own midpoint of that edge, moved a little into the wedge.
     """
-    edges = np.stack([triangles, np.roll(triangles, -1, axis=1)], axis=2).reshape(-1, 2)
-    keys = np.sort(edges, axis=1).astype(np.int64) @ (len(points), 1)
+    edges = sides_of(triangles)
+    keys = np.sort(edges, axis=1) @ (len(points), 1)
     _, which, count = np.unique(keys, return_inverse=True, return_counts=True)
     pinches = defaultdict(list)
     for edge in np.flatnonzero(count[which] > 2).tolist():

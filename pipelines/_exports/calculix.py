@@ -9,7 +9,7 @@ import numpy as np
 from topopt import DesignWarning, Result
 
 from .._inputs.problem_file import source_of
-from .._store.cells import require_loads_on_solid
+from .._store.cells import require_loads_on_solid, void_conductivity_of
 
 _LEVELS = 512  # of a material's parameter: CalculiX reads many materials slowly
 _ORDER = [0, 1, 2, 5, 4, 3]  # CalculiX's 11, 22, 33, 12, 13, 23 in our Voigt order
@@ -111,10 +111,9 @@ def _sections(result: Result) -> Iterator[str]:
             yield from _section(result, name, members, *properties, conductivity)
     if (void := np.flatnonzero(_written(result) & ~design.solid)).size:
         materials, dim = result.problem.materials, result.problem.mesh.dim
-        best = max(np.linalg.eigvalsh(np.asarray(one.conductivity)).max() for one in materials)
         stiffness = _VOID * max(one.stiffness.max() for one in materials) * np.eye(3 * dim - 3)
         lightest = _VOID**2 * min(one.density.min() for one in materials)
-        conductivity = result.problem.void_conductivity * best * np.eye(dim)
+        conductivity = void_conductivity_of(result.problem)
         yield from _section(result, "VOID", void, stiffness, lightest, conductivity)
 
 

@@ -14,7 +14,10 @@ _FEWEST = 7  # nodes that show an arc within a longer curve
 
 
 def curves_through(loop: np.ndarray, curved: bool) -> list[Curve]:
-    """For points (n, 2) that end at the first. Unless `curved`, each edge is straight."""
+    """Fit curves to an outline.
+
+    For points (n, 2) that end at the first. Unless `curved`, each edge is straight.
+    """
     sides = np.diff(loop @ (1, 1j))
     turns = np.abs(np.angle(sides / np.roll(sides, 1)))  # at each edge's start
     even = turns < _STRAIGHT + 1e-13 * np.abs(loop).max() / np.abs(sides)

@@ -95,7 +95,7 @@ def dxf_bytes(layers: Layers, units: str | None) -> bytes:
 
 
 def svg_bytes(layers: Layers, units: str | None) -> bytes:
-    """In the problem's own coordinates, with y negated because it points down in SVG."""
+    """An SVG in the problem's own coordinates, with y negated because it points down there."""
     points = np.vstack([line for lines in layers.values() for line in lines]) * (1, -1)
     size = np.ptp(points, axis=0)
     box = " ".join(f"{x:.9g}" for x in (*points.min(axis=0) - 0.01 * size, *1.02 * size))

@@ -13,6 +13,7 @@ from .._inputs.meshes.cad import run_gmsh
 from .._inputs.meshes.cad_units import MILLIMETRES
 from .curves import curves_through
 from .drawings import loops_of
+from .triangles import area_vectors, rim_of
 
 _PRISMATIC = 3e-3  # the share by which the volume may differ from that of the end face, extruded
 
@@ -61,13 +62,10 @@ def _section(result: Result) -> tuple[int, tuple[float, float], np.ndarray]:
     for axis in range(3):
         heights = mesh.points[triangles, axis]
         top = triangles[heights.min(axis=1) > heights.max() - 1e-6 * np.ptp(heights)]
-        sides = np.diff(mesh.points[top], axis=1)
-        prism = np.cross(sides[:, 0], sides[:, 1])[:, axis].sum() / 2 * np.ptp(heights)
+        prism = area_vectors(mesh.points[top])[:, axis].sum() * np.ptp(heights)
         flat = np.linalg.det(mesh.points[triangles] - mesh.points.mean(axis=0)).sum() / 6
         if abs(prism / flat - 1) < _PRISMATIC:
-            edges = np.stack([top, np.roll(top, -1, axis=1)], axis=2).reshape(-1, 2).astype(int)
-            inner = np.isin(edges @ (len(mesh.points), 1), edges @ (1, len(mesh.points)))
-            return axis, (heights.min(), heights.max()), edges[~inner]
+            return axis, (heights.min(), heights.max()), rim_of(top)
     raise InputError(
         "STEP is for 2D and extruded parts, and this one's section changes along every axis: "
         "use --to stl or 3mf, or design it with extrude in a shape of one thickness"

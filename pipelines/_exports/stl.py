@@ -6,7 +6,8 @@ import numpy as np
 
 from topopt import Result
 
-from .bodies import body, normals_of
+from .bodies import body
+from .triangles import normals_of
 
 _RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
 

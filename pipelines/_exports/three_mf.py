@@ -18,7 +18,7 @@ from topopt import Result
 from .._inputs.problem_file import source_of
 from .._store.cells import colours_of
 from .bodies import body
-from .welding import Surface
+from .triangles import Surface
 
 # The format's unit for each of ours, and how many of it one is.
 _UNITS = {

@@ -21,7 +21,10 @@ def unstructured_grid(
     by_node: Mapping[str, np.ndarray],
     by_cell: Mapping[str, np.ndarray],
 ) -> bytes:
-    """`cells` of dimension `dim` are padded with -1. The arrays' names must be plain words."""
+    """A VTU file.
+
+    `cells` of dimension `dim` are padded with -1. The arrays' names must be plain words.
+    """
     counts, types = (cells >= 0).sum(axis=1), np.zeros(21, np.uint8)
     types[list(_TYPES[dim])] = list(_TYPES[dim].values())
     sections = {

@@ -5,14 +5,14 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-Surface = tuple[np.ndarray, np.ndarray]  # points (n, 3) and outward triangles (t, 3)
+from .triangles import Surface, area_vectors
 
 _NEAR, _OVERLAP = 0.9, 0.4  # in edges of the triangles
 _SPECK, _BUBBLE = 1e-4, 0.01  # of the volume, below which a body or a cavity is left out
 
 
 def welded(parts: list[Surface]) -> Surface:
-    """Each swells a little where it faces a larger one, so that their union leaves no crack."""
+    """Unite bodies. Each swells a little where it faces a larger one, to leave no crack."""
     from manifold3d import Manifold, Mesh64
 
     whole = Manifold()
@@ -52,6 +52,5 @@ def _swelling(part: Surface, others: list[Surface]) -> np.ndarray:
 
 def _normals(part: Surface) -> np.ndarray:
     (points, triangles), sums = part, np.zeros_like(part[0])
-    sides = points[triangles[:, 1:]] - points[triangles[:, :1]]
-    np.add.at(sums, triangles, np.cross(sides[:, 0], sides[:, 1])[:, None])
+    np.add.at(sums, triangles, area_vectors(points[triangles])[:, None])
     return sums / (np.linalg.norm(sums, axis=1, keepdims=True) + 1e-300)

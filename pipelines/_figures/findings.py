@@ -89,7 +89,7 @@ def findings(result: Result) -> list[tuple[str, str]]:
 
 
 def smooth_findings(result: Result, part: Result) -> list[tuple[str, str]]:
-    """On the smooth part, beside the design in cells that it came from."""
+    """The report's rows on the smooth part, beside the design that it came from."""
     mesh, name = part.problem.mesh, "compliance" if part.cases else objective_of(part.problem)
     new, old = (
         (part.compliance, result.compliance) if part.cases else (part.objective, result.objective)
@@ -128,7 +128,7 @@ def objective_of(problem: Problem) -> str:
 
 
 def standing(problem: Problem, history: History) -> str:
-    """For the progress bar."""
+    """The latest objective and limits, for the progress bar."""
     values = {objective_of(problem): history.objective[-1], "mass": history.mass[-1]}
     words = [f"{name} {value:.5g}" for name, value in values.items()]
     for name, limit, value in zip(

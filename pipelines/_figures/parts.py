@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 
 from topopt import Mesh, Problem, Result
 
+from .._exports.triangles import sides_of
 from .scene import FRONT, Scene, draw_triad
 
 CASE_COLOURS = ("#b00020", "#7b1fa2", "#00796b", "#e65100", "#1a237e", "#827717")
@@ -31,7 +32,7 @@ def on_page(points: np.ndarray, view: np.ndarray = FRONT) -> np.ndarray:
 
 
 def page_size(mesh: Mesh) -> tuple[float, float]:
-    """In inches: shaped like the part, with room for a legend."""
+    """A figure's size in inches: shaped like the part, with room for a legend."""
     size = np.ptp(on_page(mesh.points), axis=0)
     width, height = size * min(9.5 / size[0], 6.0 / size[1])
     return max(width, 4.0) + 1.3, max(height, 1.6) + 0.6
@@ -204,7 +205,7 @@ def _creases(mesh: Mesh) -> np.ndarray:
     corners = mesh.points[triangles]
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     normals = (normals / np.linalg.norm(normals, axis=1, keepdims=True)).repeat(3, axis=0)
-    edges = np.sort(np.stack([triangles, np.roll(triangles, -1, axis=1)], axis=2).reshape(-1, 2))
+    edges = np.sort(sides_of(triangles))
     order = np.lexsort(edges.T)
     edges, normals = edges[order], normals[order]
     shared = (edges[1:] == edges[:-1]).all(axis=1)

@@ -43,7 +43,7 @@ def report(
     leading: tuple[Result, Pictures] | None = None,
     part_wanted: bool = False,
 ) -> bytes:
-    """`leading` is the result's smooth part, with its own pictures."""
+    """The report's page. `leading` is the result's smooth part, with its own pictures."""
     fault = shortfall(result, leading[0] if leading else None, part_wanted)
     source, notices = source_of(result.problem), (leading[0] if leading else result).warnings
     parts = [

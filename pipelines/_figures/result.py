@@ -63,7 +63,7 @@ def plot(result: Result, figure: str = "materials", ax: Axes | None = None) -> A
 
 
 def figures_for(result: Result) -> list[str]:
-    """Those that have something to show."""
+    """The names of the figures that have something to show."""
     flat, oriented = result.problem.mesh.dim == 2, _oriented(result).any()
     shown = {
         "stress": bool(result.cases),

@@ -88,16 +88,14 @@ class Scene:
         return (values[self.corners] * self.shares).sum(axis=2)
 
     def show(self, axes: Axes, colours: np.ndarray) -> None:
-        """With a colour for each pixel, darkened where nearer parts crowd in."""
+        """Draw the scene from a colour for each pixel, darkened where nearer parts crowd in."""
         solid = self.triangle >= 0
         depth = np.where(solid, self.depth, self.depth[solid].min() if solid.any() else 0)
         crowding = (ndimage.gaussian_filter(depth, 7) - depth) / (60 * self.step)
         image = np.where(solid[..., None], colours * self.light[..., None], 1)
         image *= 1 - 0.4 * crowding.clip(0, 1)[..., None]
-        low, high = (
-            self.origin - self.step / 2,
-            self.origin + self.step * (np.array(solid.shape) - 0.5),
-        )
+        low = self.origin - self.step / 2
+        high = self.origin + self.step * (np.array(solid.shape) - 0.5)
         image = np.dstack([image.clip(0, 1), solid]).swapaxes(0, 1)
         axes.imshow(image, origin="lower", extent=(low[0], high[0], low[1], high[1]))
 

@@ -10,6 +10,7 @@ from matplotlib.patches import Patch
 
 from topopt import Mesh, Problem
 
+from .._exports.triangles import sides_of
 from .._store.cells import colours_of
 from .parts import CASE_COLOURS, draw_cells, draw_conditions, on_page, page_size
 from .scene import BEHIND, FRONT, Scene
@@ -67,7 +68,7 @@ def _regions(problem: Problem) -> tuple[list[str], np.ndarray]:
 def _draw_edges(axes: Axes, mesh: Mesh, shown: np.ndarray, scene: Scene | None) -> None:
     """Those between two cells."""
     triangles, cells = mesh.surface(shown)
-    edges = np.sort(np.stack([triangles, np.roll(triangles, -1, axis=1)], axis=2).reshape(-1, 2))
+    edges = np.sort(sides_of(triangles))
     order = np.lexsort(edges.T)
     edges, cells = edges[order], cells.repeat(3)[order]
     ends = mesh.points[edges[1:][(edges[1:] == edges[:-1]).all(axis=1) & (cells[1:] != cells[:-1])]]

@@ -35,7 +35,7 @@ def printable(lines: list[np.ndarray], printer: Printer) -> list[np.ndarray]:
 
 
 def distance_from(paths: list[np.ndarray], raster: Raster) -> np.ndarray:
-    """Of each pixel from the nearest path."""
+    """The distance of each pixel from the nearest path."""
     clear = np.ones(raster.cell.shape, bool)
     for path in paths:
         pixels = (_resampled(path, raster.step / 2) - raster.origin) // raster.step

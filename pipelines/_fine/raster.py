@@ -13,7 +13,7 @@ _PIXELS_A_BATCH = 1_000_000
 
 @dataclass(frozen=True, eq=False)
 class Raster:
-    """`cell`, indexed (x, y), is the cell under each pixel's centre, or -1.
+    """Pixels over a mesh. `cell`, indexed (x, y), is the cell under each pixel's centre, or -1.
 
     `origin` is the lower left corner of the first pixel.
     """
@@ -39,7 +39,10 @@ class Raster:
 
 
 def rasterize(mesh: topopt.Mesh, chosen: np.ndarray, step: float, margin: int = 0) -> Raster:
-    """Only the `chosen` cells are seen. The grid covers the mesh, and `margin` pixels more."""
+    """Lay pixels over a mesh.
+
+    Only the `chosen` cells are seen. The grid covers the mesh, and `margin` pixels more.
+    """
     origin = mesh.points.min(axis=0) - margin * step
     shape = np.ceil(np.ptp(mesh.points, axis=0) / step - 1e-6).astype(int) + 2 * margin
     image = np.full(shape, -1, np.int32)

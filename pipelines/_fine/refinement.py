@@ -14,7 +14,10 @@ _SUPPORT_PATCH, _LOAD_PATCH = 0.7, 0.5
 
 @dataclass(frozen=True, eq=False)
 class Refined:
-    """`parent` is each cell's coarse cell; `weights` (fine, coarse) are shape functions' values."""
+    """A finer mesh.
+
+    `parent` is each cell's coarse cell; `weights` (fine, coarse) are shape functions' values.
+    """
 
     mesh: topopt.Mesh
     parent: np.ndarray
@@ -26,7 +29,7 @@ class Refined:
         )
 
     def forces(self, coarse: np.ndarray) -> np.ndarray:
-        """Each nodal force keeps its total."""
+        """Spread nodal forces over the finer mesh. Each keeps its total."""
         cases = []
         for forces in coarse:
             reach = self._reach(forces.any(axis=1), _LOAD_PATCH)

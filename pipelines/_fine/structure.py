@@ -47,7 +47,10 @@ def cell_edges(origin: Origin, sigma: np.ndarray) -> np.ndarray:
 
 
 class Structure:
-    """`period` is that of the stripes at σ = 0, and the distance between fibre paths."""
+    """A design's fine pattern.
+
+    `period` is that of the stripes at σ = 0, and the distance between fibre paths.
+    """
 
     def __init__(self, result: Result, period: float) -> None:
         self.result, self.period = result, period

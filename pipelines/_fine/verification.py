@@ -13,7 +13,7 @@ from topopt import Result
 
 from .._errors import InputError
 from .._inputs.materials import Origin
-from .._store.cells import cells_where, origins_of, require_loads_on_solid
+from .._store.cells import cells_where, origins_of, require_loads_on_solid, void_conductivity_of
 from .refinement import Refined, refine
 from .structure import Structure, patterned
 
@@ -104,8 +104,7 @@ def _elastic(result: Result, refined: Refined, phi: np.ndarray) -> dict[str, flo
 
 def _thermal(result: Result, refined: Refined, phi: np.ndarray) -> dict[str, float]:
     problem, design = result.problem, result.design
-    best = max(np.linalg.eigvalsh(np.asarray(one.conductivity)).max() for one in problem.materials)
-    tensors = np.tile(problem.void_conductivity * best * np.eye(2), (len(design.solid), 1, 1))
+    tensors = np.tile(void_conductivity_of(problem), (len(design.solid), 1, 1))
     for m, material in enumerate(problem.materials):
         here, turn = design.material == m, design.rotation[design.material == m]
         tensors[here] = (

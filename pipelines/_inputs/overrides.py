@@ -63,7 +63,7 @@ def split_values(text: str) -> list[str]:
 
 
 def full_key(key: str) -> str:
-    """With its section, and with dots for brackets."""
+    """A key with its section, and with dots for brackets."""
     key = re.sub(r"\[(\d+)\]", r".\1", key.strip())
     if "." in key:
         return key

@@ -188,10 +188,8 @@ def _number(cell: str, mark: str, line: int, column: str) -> float:
 def _indices(name: str, size: int) -> tuple[int, int]:
     """Of a column named xxyy, or C12. In 2D, shear may be numbered 3 or, as for plies, 6."""
     if name[0] == "c":
-        labels, keys = (
-            "123456" if size == 6 else "123",
-            name[1:].replace("6", "6" if size == 6 else "3"),
-        )
+        labels = "123456" if size == 6 else "123"
+        keys = name[1:].replace("6", "6" if size == 6 else "3")
         places = [labels.find(key) for key in keys]
     else:
         pairs = ["".join(sorted(half)) for half in (name[:2], name[2:])]

@@ -19,7 +19,7 @@ _NOT_UTF_8 = "the file's encoding is not UTF-8, and as Windows-1252 {}: save it 
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """No-break and invisible spaces between the values count as plain ones."""
+    """Parse TOML. No-break and invisible spaces between the values count as plain ones."""
     text, guessed = decode_quietly(path.read_bytes())
     text = _FOREIGN.sub(_plain_space, text)
     try:

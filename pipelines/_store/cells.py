@@ -4,7 +4,7 @@ from colorsys import hsv_to_rgb
 
 import numpy as np
 
-from topopt import Result
+from topopt import Problem, Result
 
 from .._errors import InputError
 from .._inputs.materials import Copolymer, Origin
@@ -37,9 +37,15 @@ def distinctive_axes(result: Result) -> np.ndarray:
 
 
 def require_loads_on_solid(result: Result) -> None:
-    """For whatever leaves the void out."""
+    """Refuse a design with load on void, before anything that leaves the void out."""
     if not result.intact and any("rests on void" in text for text in result.warnings):
         raise InputError(
             "some load rests on void in this design: allow more mass, or give the loaded "
             "cells a material with a [[region]], and optimize again"
         )
+
+
+def void_conductivity_of(problem: Problem) -> np.ndarray:
+    """(d, d), from its share of the best conductor's."""
+    best = max(np.linalg.eigvalsh(np.asarray(one.conductivity)).max() for one in problem.materials)
+    return problem.void_conductivity * best * np.eye(problem.mesh.dim)

@@ -33,7 +33,7 @@ def shortfall(result: Result, part: Result | None, part_wanted: bool) -> str:
 
 
 def warn_of_misses(result: Result | None, out: Path) -> None:
-    """For whatever is written from a result, to be used elsewhere."""
+    """Warn that a file is written from a result that misses a limit."""
     if result and (fault := missed_limits(result)):
         warnings.warn(f"do not make {out.name}: {fault}", DesignWarning, stacklevel=3)
 

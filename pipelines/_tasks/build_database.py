@@ -54,7 +54,7 @@ def described(recipe: cho_homog.Recipe) -> Iterator[tuple[str, str]]:
 def build(
     recipe: cho_homog.Recipe, out: Path, executor: Executor, *, automatic: bool, overwrite: bool
 ) -> cho_homog.Database:
-    """`automatic` finds the thresholds from the energies."""
+    """Build a database, and write it. `automatic` finds the thresholds from the energies."""
     require_writable(out.parent, out.name)
     earlier = None if overwrite else _earlier_recipe(out)
     if automatic:

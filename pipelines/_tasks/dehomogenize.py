@@ -68,10 +68,8 @@ def dehomogenize(result: Result, printer: Printer, folder: Path, solve: bool) ->
 
     summary = {"period": period, "pixels": list(values.shape), "thinnest_bar": thinnest}
     if "fibres" in layers:
-        layers["fibres"], own = (
-            printable(layers["fibres"], printer),
-            np.isfinite(fields["fibre_wave"]),
-        )
+        layers["fibres"] = printable(layers["fibres"], printer)
+        own = np.isfinite(fields["fibre_wave"])
         distance = distance_from(layers["fibres"], raster)[own] / period
         values[own] = np.sin(np.pi * np.minimum(distance, 0.5))
         summary |= _path_figures(layers["fibres"], printer, float(np.mean(distance < 0.55)))

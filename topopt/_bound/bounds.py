@@ -19,14 +19,14 @@ _LOG = logging.getLogger("topopt")
 
 
 class Bounds:
-    """From a finished `result`, and the displacements that its run kept as `probes`."""
+    """Finds lower bounds from a finished `result`, and the displacements kept as `probes`."""
 
     def __init__(self, evaluator: Evaluator, result: Result, probes: Sequence[np.ndarray]) -> None:
         self._evaluator, self._result, self._probes = evaluator, result, probes
         self._found: dict[int | None, Bound] = {}
 
     def value(self, solves: int | None) -> float | None:
-        """Within so many `solves`; by default a share of the run's."""
+        """The objective's bound, within so many `solves`; by default a share of the run's."""
         if solves == 0:
             return None
         if is_plain(self._evaluator.problem):
@@ -34,7 +34,7 @@ class Bounds:
         return _bound_for(self._evaluator, self._result, solves) if self._result.intact else None
 
     def alone(self, material: int) -> float:
-        """Of the plain compliance, if only this material is designed with."""
+        """The bound on the plain compliance, if only this material is designed with."""
         return self._of_compliance(None).alone(material)
 
     def _of_compliance(self, solves: int | None) -> Bound:

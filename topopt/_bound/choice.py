@@ -14,7 +14,7 @@ _FAR_FROM_AXIAL = 0.6  # and so is one that leaves this share of the harmonics t
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """Of each of e cells.
+    """The best option of each of e cells.
 
     surplus:  no less than the most energy − multiplier · density, nor than the floor.
     density:  of the option that gives it, and 0 if none passes the floor.

@@ -65,12 +65,10 @@ class Dual:
     def of(
         cls, evaluator: Evaluator, mass_limit: float, weights: np.ndarray | None = None
     ) -> "Dual":
-        """Of the compliance, with these `weights` on the cases."""
-        problem, space, equilibrium = (
-            evaluator.problem,
-            evaluator.design_space,
-            evaluator.equilibrium,
-        )
+        """The dual of the compliance, with these `weights` on the cases."""
+        problem = evaluator.problem
+        space = evaluator.design_space
+        equilibrium = evaluator.equilibrium
         if weights is not None:
             equilibrium = equilibrium.under(problem.forces * np.sqrt(weights)[:, None, None])
         choose = Chooser(options_of(problem.materials, bool(len(space.basis))), problem.mesh.dim)
@@ -86,14 +84,14 @@ class Dual:
         return energies
 
     def bound(self, energies: np.ndarray, only: int | None = None) -> float:
-        """Of all designs, or of those whose designed cells use `only` that material."""
+        """The bound on all designs, or on those whose designed cells use `only` that material."""
         multiplier, rest = self._line(energies, only)
         return float(
             (1 - 1e-9) / (multiplier * self.mass_limit + rest)
         )  # below any rounding of the sums
 
     def least_mass(self, energies: np.ndarray, work: float) -> float:
-        """No lighter design has so little."""
+        """The mass below which no design does so little `work`."""
         multiplier, rest = self._line(energies, None)
         return max(float(((1 - 1e-9) / work - rest) / multiplier), 0.0) if multiplier else 0.0
 

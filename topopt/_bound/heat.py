@@ -21,7 +21,7 @@ class HeatOptions(NamedTuple):
 
 
 class HeatChooser:
-    """As `Chooser`."""
+    """Chooses each cell's best conductor, as `Chooser` does its stiffest material."""
 
     cost = 400
 
@@ -38,11 +38,9 @@ class HeatChooser:
             ][: 1 if material.parameter is None else None]
         owner, density, tensors = map(np.array, zip(*rows, strict=True))
         self._free = np.array([problem.materials[m].free for m in owner])
-        self._tensors, self._principal, self.turns = (
-            packed(tensors),
-            np.linalg.eigvalsh(tensors),
-            bool(self._free.any()),
-        )
+        self._tensors = packed(tensors)
+        self._principal = np.linalg.eigvalsh(tensors)
+        self.turns = bool(self._free.any())
         even = self._principal.mean(axis=1)[:, None] * packed(np.eye(problem.mesh.dim))
         self.options = HeatOptions(
             owner, density, np.where(self._free[:, None], even, self._tensors)

@@ -40,7 +40,7 @@ class Bound:
 def lower_bound(
     dual: Dual, probes: Sequence[np.ndarray], iterations: int, solves: int | None
 ) -> Bound:
-    """From the run's displacements, and from `solves` solves of the convex problem.
+    """Find a high bound, from the run's displacements and `solves` of the convex problem.
 
     The most promising of the `probes` is first, and the finished design's is last. By default the
     solves are a share of the run's `iterations`, and end once more could gain little.

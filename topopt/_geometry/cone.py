@@ -43,22 +43,16 @@ class StencilCone:
         distance = np.linalg.norm(apart, axis=-1) / radius
         near = distance < _REACH
         self._offsets = (sheets + (steps + reach) @ strides - sheets[:, None])[near]
-        self._weights, self._starts = (
-            1 - distance[near],
-            np.append(0, near.sum(axis=(1, 2)).cumsum()),
-        )
+        self._weights = 1 - distance[near]
+        self._starts = np.append(0, near.sum(axis=(1, 2)).cumsum())
 
     def __call__(self, left: np.ndarray, fields: np.ndarray, right: np.ndarray) -> np.ndarray:
         """Several fields are shared out whole; otherwise each step of one is."""
-        out, cells, blocks = (
-            np.empty_like(fields),
-            len(left),
-            self._blocks * (len(self._starts) - 1),
-        )
-        stencils, cost = (
-            (self._blocks, self._starts, self._offsets, self._weights),
-            1.5 * self._starts[1],
-        )
+        out = np.empty_like(fields)
+        cells = len(left)
+        blocks = self._blocks * (len(self._starts) - 1)
+        stencils = (self._blocks, self._starts, self._offsets, self._weights)
+        cost = 1.5 * self._starts[1]
 
         def weigh(first: int, last: int) -> None:
             spaced, sums = np.zeros(blocks * _BLOCK + 2 * self._margin), np.empty(blocks * _BLOCK)
@@ -95,11 +89,9 @@ class ListedCone:
         self._order = order  # rows and columns count in this order, which keeps neighbours near
 
     def __call__(self, left: np.ndarray, fields: np.ndarray, right: np.ndarray) -> np.ndarray:
-        out, cells, rows = (
-            np.empty_like(fields),
-            len(left),
-            (self._starts, self._columns, self._weights),
-        )
+        out = np.empty_like(fields)
+        cells = len(left)
+        rows = (self._starts, self._columns, self._weights)
         for first in range(0, len(fields), DOUBLES):
             some, filtered = fields[first : first + DOUBLES], out[first : first + DOUBLES]
             width = 1 << (len(some) - 1).bit_length()

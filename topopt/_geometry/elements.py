@@ -53,7 +53,7 @@ class Kind:
         return every[: len(self.terms.split())]
 
     def facets(self, whole: bool) -> list[tuple[int, ...]]:
-        """By their corners, or `whole`, with the nodes between them."""
+        """The element's facets: by their corners, or `whole`, with the nodes between them."""
         facets = _digits(self.family.facets)
         if not whole or self.order == 1:
             return facets

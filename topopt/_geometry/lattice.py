@@ -10,7 +10,7 @@ _BATCH = 65536
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
-    """`shape` cells along each axis, of which the mesh may lack some.
+    """A regular grid of `shape` cells along each axis, of which the mesh may lack some.
 
     cells, nodes:  the flat place of each of the mesh's, or None if it has all, in their order.
     halves:        for triangles, the corner of its rectangle at which each has its right angle,

@@ -231,7 +231,7 @@ def cells_at(mesh: Mesh, nodes: np.ndarray) -> np.ndarray:
 
 
 def centres_of(mesh: Mesh, cells: np.ndarray | slice) -> np.ndarray:
-    """Of some cells, without keeping those of all."""
+    """The centres of some cells, without keeping those of all."""
     nodes = mesh.cells[cells]
     total = np.zeros((len(nodes), mesh.dim))
     for column in nodes.T:

@@ -37,7 +37,7 @@ def images_of(mesh: Mesh, axis: int, level: float, of_nodes: bool = False) -> Im
 
 @dataclass(frozen=True, eq=False)
 class Columns:
-    """`table` (columns, longest) has each one's cells in order, padded with -1 at the end.
+    """Cells in columns. `table` (columns, longest) has them in order, padded with -1 at the end.
 
     `number` (e,) is each cell's column.
     """

@@ -13,7 +13,7 @@ _NUDGE = np.array([1.0, 0.618, 0.382]) * 1e-7  # in voxels, so that no centre is
 
 @dataclass(frozen=True, eq=False)
 class Voxels:
-    """So many `counts` along each axis, of one `size`, from the corner at `origin`."""
+    """A box of voxels: `counts` along each axis, of one `size`, from the corner at `origin`."""
 
     origin: np.ndarray
     size: float
@@ -95,14 +95,12 @@ def _cast(
     """A frame is a facet's first corner, its normal, and the vectors that give its coordinates."""
     passed = np.empty(len(frames), np.bool_)
     for r in range(first, last):
-        x, y, z, a, b, c = (
-            near[r, 0, 0],
-            near[r, 0, 1],
-            near[r, 0, 2],
-            near[r, 1, 0],
-            near[r, 1, 1],
-            near[r, 1, 2],
-        )
+        x = near[r, 0, 0]
+        y = near[r, 0, 1]
+        z = near[r, 0, 2]
+        a = near[r, 1, 0]
+        b = near[r, 1, 1]
+        c = near[r, 1, 2]
         for f in range(len(frames)):
             dx, dy, dz = balls[0, f] - x, balls[1, f] - y, balls[2, f] - z
             along = dx * a + dy * b + dz * c

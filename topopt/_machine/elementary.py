@@ -20,7 +20,7 @@ _TAYLOR = tuple(1 / factorial(k) for k in range(14))
 
 @helper
 def log(x: float) -> float:
-    """Of a positive x = m · 2ⁿ, with m between √½ and √2: ln m = 2 atanh((m − 1) / (m + 1))."""
+    """The logarithm of a positive x = m · 2ⁿ, with m near 1: ln m = 2 atanh((m − 1) / (m + 1))."""
     bits = np.float64(x).view(np.uint64) + (_ONE - _ROOT_HALF)
     n = np.uint64(bits >> _WIDTH | _WHOLE).view(np.float64) - (2.0**52 + 1023)
     m = np.uint64((bits & _MANTISSA) + _ROOT_HALF).view(np.float64)

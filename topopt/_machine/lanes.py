@@ -91,7 +91,8 @@ class Row:
 
 
 def vectorized(function: Callable[..., None]) -> Callable[..., None]:
-    """For kernels to call. Arrays become `Row`s, numbers `Value`s, and tuples lists of them."""
+    """Trace a function into vector instructions, for kernels to call. Arrays become `Row`s,
+    numbers `Value`s, and tuples lists of them."""
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> Any:
         function(*_traced(context, builder, signature.args[0], values[0]))

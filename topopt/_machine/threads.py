@@ -28,7 +28,7 @@ _SHORTEST_SLICE, _LONGEST_SLICE = 1e6, 50_000  # ns, cells
 
 
 def spread(work: Callable[..., Any], count: int, cost: float, *arguments: Any) -> list[Any]:
-    """`work(first, last, *arguments)` over spans of `count` items, which take `cost` ns each.
+    """Run `work(first, last, *arguments)` on every core, over `count` items of `cost` ns each.
 
     Returns the spans' outcomes in order. The caller takes spans too, so it never waits for a
     core that is busy elsewhere.
@@ -141,7 +141,7 @@ class _Helpers:
         self._count = 0
 
     def hire(self, wanted: int) -> int:
-        """So many, or as many as can be started."""
+        """Start so many threads, or as many as can be started. Returns how many there are."""
         with suppress(RuntimeError):
             while self._count < wanted:
                 threading.Thread(target=self._serve, name="topopt", daemon=True).start()

@@ -67,10 +67,8 @@ def _diagonalize(a: np.ndarray, vectors: np.ndarray) -> None:
                         x, y = a[e, k, p], a[e, k, q]
                         a[e, k, p], a[e, k, q] = cos * (x - tan * y), cos * (y + tan * x)
                         x, y = vectors[e, k, p], vectors[e, k, q]
-                        vectors[e, k, p], vectors[e, k, q] = (
-                            cos * (x - tan * y),
-                            cos * (y + tan * x),
-                        )
+                        vectors[e, k, p] = cos * (x - tan * y)
+                        vectors[e, k, q] = cos * (y + tan * x)
                     for k in range(side):
                         x, y = a[e, p, k], a[e, q, k]
                         a[e, p, k], a[e, q, k] = cos * (x - tan * y), cos * (y + tan * x)

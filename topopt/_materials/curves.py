@@ -24,7 +24,7 @@ class Cubics:
 
 @dataclass(frozen=True, eq=False)
 class Curves:
-    """In the parameter's fraction of its range; constant where there is none."""
+    """A material's properties as splines in its parameter's fraction; constant if it has none."""
 
     stiffness: Cubics
     density: Cubics

@@ -114,7 +114,7 @@ class Material:
         return self._curves.density(self._fraction(parameter))
 
     def conductivity_at(self, parameter: ArrayLike | None = None) -> np.ndarray:
-        """In the material's own axes."""
+        """The conductivity at a parameter, in the material's own axes."""
         if self._curves.conductivity is None:
             raise InputError(f"material {self.name!r} has no conductivity: give it one")
         return self._curves.conductivity(self._fraction(parameter))

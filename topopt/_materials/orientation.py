@@ -144,11 +144,9 @@ def _turn(rotation: np.ndarray, turns: np.ndarray, out: np.ndarray) -> None:
             sine = 1 - sine * square * (1 / (n * (n + 1)))
             versine = 1 - versine * square * (1 / ((n + 1) * (n + 2)))
         for k in range(rotation.shape[2]):
-            a, b, c = (
-                rotation[cell, 0, k],
-                rotation[cell, 1, k],
-                rotation[cell, 2, k] if len(turns) == 3 else 0.0,
-            )
+            a = rotation[cell, 0, k]
+            b = rotation[cell, 1, k]
+            c = rotation[cell, 2, k] if len(turns) == 3 else 0.0
             p, q, r = y * c - z * b, z * a - x * c, x * b - y * a
             out[cell, 0, k] = a + sine * p + versine / 2 * (y * r - z * q)
             out[cell, 1, k] = b + sine * q + versine / 2 * (z * p - x * r)
@@ -238,10 +236,8 @@ def _ascend(
                         entry = 0.0
                         for a in range(3):
                             entry += rotation[cell, a, axis] * generators[a, m, n]
-                        rate, mean_rate = (
-                            rate + entry * tensor[n],
-                            mean_rate + entry * mean[cell, n],
-                        )
+                        rate = rate + entry * tensor[n]
+                        mean_rate = mean_rate + entry * mean[cell, n]
                     slope, curvature = slope + rate * mean[cell, m], curvature + rate * mean_rate
                 if abs(slope) + abs(curvature) > 1e-10:
                     turn = complex(curvature / order, slope)

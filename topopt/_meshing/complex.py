@@ -26,7 +26,9 @@ class Label(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Complex:
-    """`simplices` (s, 4) are rows of corners, padded with -1, and `tags` index their `labels`.
+    """A simplicial complex: cells, and the facets, edges and points that are marked.
+
+    `simplices` (s, 4) are rows of corners, padded with -1, and `tags` index their `labels`.
 
     All cells are listed, with a positive volume. Of the lower dimensions only the marked are: the
     boundary, the interfaces, the creases and the places.
@@ -57,7 +59,7 @@ class Complex:
         return self.nodes((self.dims == 0) & fixed)
 
     def corners(self, dim: int, chosen: np.ndarray | bool = True) -> np.ndarray:
-        """Of the `chosen` simplices of one dimension, unpadded."""
+        """The corners of the `chosen` simplices of one dimension, unpadded."""
         return self.simplices[(self.dims == dim) & chosen, : dim + 1]
 
     def each(self, read: Callable[[Label], object]) -> np.ndarray:
@@ -85,11 +87,11 @@ class Complex:
         return np.sqrt(np.einsum("ei,ei->e", sides, sides))
 
     def only(self, chosen: np.ndarray) -> "Complex":
-        """With some of the simplices, and the same points."""
+        """A complex of some of the simplices, with the same points."""
         return replace(self, simplices=self.simplices[chosen], tags=self.tags[chosen])
 
     def without(self, cells: np.ndarray) -> tuple["Complex", np.ndarray]:
-        """Without these cells and whatever only they had; and the old number of each point."""
+        """Remove these cells and whatever only they had. Also returns each point's old number."""
         kept, exposed = ~(cells & self.is_cell), self.nodes(cells & self.is_cell)
         used = self.nodes(kept & self.is_cell)
         kept &= ~self.touching(~used)
@@ -113,12 +115,10 @@ class Complex:
         return replace(self, tags=np.where(chosen, table[self.tags], self.tags), labels=(*labels,))
 
     def marked(self, entities: np.ndarray, change: Callable[[Label], Label]) -> "Complex":
-        """With these rows of corners listed, if they were not, and their labels changed."""
+        """List these rows of corners, if they were not listed, and change their labels."""
         rows = np.flatnonzero(self.dims == entities.shape[1] - 1)
-        listed, (keys, first) = (
-            keys_of(self.simplices[rows]),
-            np.unique(keys_of(entities), return_index=True),
-        )
+        listed = keys_of(self.simplices[rows])
+        keys, first = np.unique(keys_of(entities), return_index=True)
         new = padded(entities[first[~np.isin(keys, listed)]])
         chosen = np.append(np.zeros(len(self.tags), bool), np.ones(len(new), bool))
         chosen[rows] = np.isin(listed, keys)
@@ -128,7 +128,7 @@ class Complex:
         )
 
     def split(self, edges: np.ndarray, points: np.ndarray) -> tuple["Complex", np.ndarray]:
-        """With new `points` on these edges; and the simplex that each new one lies in.
+        """Split these edges at new `points`. Also returns the simplex that each new one lies in.
 
         Every simplex bisects its edges in their given order, so that neighbours fit together.
         """
@@ -145,7 +145,7 @@ class Complex:
 
 
 def faces_of(simplices: np.ndarray, dim: int) -> np.ndarray:
-    """Those of one dimension, simplex after simplex."""
+    """The faces of one dimension, simplex after simplex."""
     return simplices[:, list(combinations(range(simplices.shape[1]), dim + 1))].reshape(-1, dim + 1)
 
 

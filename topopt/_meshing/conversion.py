@@ -34,7 +34,8 @@ class Conversion:
         self.parent = self._parent
 
     def with_surfaces(self, marked: Complex) -> tuple[Complex, list[Surface]]:
-        """`marked` is the complex with any places. Its boundary and interfaces are marked too."""
+        """Mark the boundary and the interfaces of `marked`, which is the complex with any
+        places."""
         facets, counts, owners = shared_faces(self._roots)
         tags = marked.tags[owners]
         marked = marked.marked(facets[(counts == 1) | (tags[:, 0] != tags[:, 1])], lambda old: old)

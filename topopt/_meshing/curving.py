@@ -30,7 +30,7 @@ class Curved:
         return cls(mesh, mesh.edges(mesh.is_cell))
 
     def nodes(self, dim: int, chosen: np.ndarray | bool = True) -> np.ndarray:
-        """Of the `chosen` simplices of one dimension, in VTK's order."""
+        """The nodes of the `chosen` simplices of one dimension, in VTK's order."""
         corners, count = self.complex.corners(dim, chosen), len(self.complex.points)
         if not dim:
             return corners

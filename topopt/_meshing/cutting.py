@@ -14,7 +14,7 @@ _SECANT_STEPS = 2
 
 
 def bisected(mesh: Complex, edges: np.ndarray) -> tuple[Complex, np.ndarray]:
-    """As `Complex.split`, at the middles. The longest go first, which keeps the cells' shape."""
+    """Split edges at their middles. The longest go first, which keeps the cells' shape."""
     lengths = mesh.lengths(edges)
     edges = edges[np.argsort(-np.rint(lengths / lengths.max() * 1e9), kind="stable")]
     return mesh.split(edges, mesh.points[edges].mean(axis=1))
@@ -23,7 +23,7 @@ def bisected(mesh: Complex, edges: np.ndarray) -> tuple[Complex, np.ndarray]:
 def refined(
     mesh: Complex, chosen: np.ndarray, too_long: Callable[[Complex, np.ndarray], np.ndarray]
 ) -> tuple[Complex, np.ndarray]:
-    """With the `chosen` simplices bisected until no edge is `too_long`; and each one's origin."""
+    """Bisect the `chosen` simplices until no edge is `too_long`. Also returns each one's origin."""
     origin = np.arange(len(chosen))
     for _ in range(_MOST_ROUNDS):
         edges = mesh.edges(chosen)
@@ -102,7 +102,7 @@ def scattered(
 
 
 def with_junctions(mesh: Complex, bends: bool = False) -> Complex:
-    """With the edges marked at which unlike facets meet, and the points at which edges do.
+    """Mark the edges at which unlike facets meet, and the points at which edges do.
 
     `bends` adds the points at which a line of edges turns sharply.
     """
@@ -123,7 +123,7 @@ def placed(mesh: Complex, chosen: np.ndarray, place: int) -> Complex:
 
 
 def on_surface(surface: int) -> Callable[[Label], Label]:
-    """Unless it is on one already."""
+    """A change of label that puts a simplex on this surface, unless it is on one already."""
     return lambda old: old if old.surface >= 0 else old._replace(surface=surface)
 
 

@@ -22,7 +22,10 @@ _SETTLED = 0.03  # the share of the nodes that a last sweep of collapses removes
 def remeshed(
     mesh: Complex, surfaces: Sequence[Surface], sizing: Callable[[Complex, Attachment], np.ndarray]
 ) -> Complex:
-    """`sizing` gives the largest edge wanted at each node. The junctions must be marked."""
+    """Split, collapse and swap edges and move nodes, until the cells are good.
+
+    `sizing` gives the largest edge wanted at each node. The junctions must be marked.
+    """
     poor, desperate = _POOR[mesh.dim], _DESPERATE[mesh.dim]
     for _ in range(_ROUNDS):
         mesh, attachment = on_surfaces(mesh, surfaces)
@@ -56,7 +59,7 @@ def remeshed(
 
 
 def qualities(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
-    """Of simplices, by their first corners: 1 if regular, 0 if flat, and negative if inverted."""
+    """The quality of simplices: 1 if regular, 0 if flat, and negative if inverted."""
     corners = np.full((len(cells), 4), -1)
     corners[:, : points.shape[1] + 1] = cells[:, : points.shape[1] + 1]
     return operations.qualities(np.pad(points, ((0, 0), (0, 3 - points.shape[1]))), corners)

@@ -41,7 +41,7 @@ class Spline:
         return found[:, 0], found[:, 1:][:, 3 - len(self.origin) :] / self.spacing
 
     def curvatures(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Of the level sets: the sum of the principal ones, positive if convex; and the largest."""
+        """The level sets' principal curvatures: their sum, positive if convex; and the largest."""
         found, skip = self._evaluated(points, 10), 3 - len(self.origin)
         slope = found[:, 1 + skip : 4] / self.spacing
         hessian = found[:, np.array([[4, 9, 8], [9, 5, 7], [8, 7, 6]])[skip:, skip:]]
@@ -97,11 +97,9 @@ class Spline:
 def _evaluate(first: int, last: int, grid: np.ndarray, places: np.ndarray, out: np.ndarray) -> None:
     weights, sums = np.empty((3, 3, 4)), np.empty(10)  # by axis, derivative and coefficient
     for p in range(first, last):
-        i0, j0, k0 = (
-            _weigh(places[p, 0], grid.shape[0], weights[0]),
-            _weigh(places[p, 1], grid.shape[1], weights[1]),
-            _weigh(places[p, 2], grid.shape[2], weights[2]),
-        )
+        i0 = _weigh(places[p, 0], grid.shape[0], weights[0])
+        j0 = _weigh(places[p, 1], grid.shape[1], weights[1])
+        k0 = _weigh(places[p, 2], grid.shape[2], weights[2])
         for n in range(10):
             sums[n] = 0.0
         for i in range(min(len(grid), 4)):
@@ -145,11 +143,9 @@ def _weigh(place: float, length: int, out: np.ndarray) -> int:
     s = 1 - t
     out[0, 0], out[0, 3] = s**3 / 6, t**3 / 6
     out[0, 1], out[0, 2] = t**3 / 2 - t * t + 2 / 3, s**3 / 2 - s * s + 2 / 3
-    out[1, 0], out[1, 1], out[1, 2], out[1, 3] = (
-        -s * s / 2,
-        t * (1.5 * t - 2),
-        s * (2 - 1.5 * s),
-        t * t / 2,
-    )
+    out[1, 0] = -s * s / 2
+    out[1, 1] = t * (1.5 * t - 2)
+    out[1, 2] = s * (2 - 1.5 * s)
+    out[1, 3] = t * t / 2
     out[2, 0], out[2, 1], out[2, 2], out[2, 3] = s, 3 * t - 2, 3 * s - 2, t
     return int(place) - 1

@@ -15,7 +15,7 @@ _DAMPING = 0.02  # about the squared sine of an angle at which two surfaces only
 
 
 class Foot(NamedTuple):
-    """For some points: the `offset` from the surface, the projector `across` it, its curvature."""
+    """Where points stand to a surface: their `offset`, the projector `across` it, its curvature."""
 
     offset: np.ndarray
     across: np.ndarray
@@ -170,7 +170,8 @@ class Attachment:
         return found
 
     def projected(self, points: np.ndarray) -> np.ndarray:
-        """By Newton's method. Where two surfaces graze, a point does not slide far to meet both."""
+        """Project points onto their surfaces, by Newton's method. Where two surfaces graze, a
+        point does not slide far to meet both."""
         moved, meeting = points - self._summed(self._leading, points).offset, self._meeting
         leading = [(one, rows[meeting[rows]]) for one, rows in self._leading if meeting[rows].any()]
         for _ in range(2 if leading else 0):

@@ -113,7 +113,7 @@ class Analysis:
         return self
 
     def result(self, design: Result) -> Result:
-        """In place of that of its `design`, whose history it keeps."""
+        """The part as a `Result`, which keeps its `design`'s history."""
         presence, own = self.body.presence.T, self.part.design
         parameter = presence * own.parameter[:, None]
         return replace(

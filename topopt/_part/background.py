@@ -17,7 +17,7 @@ _RELAXATIONS, _FADING = 3, 2.5  # of a field beyond the shape, in full at so man
 
 
 class Background:
-    """On a lattice, its points are the centres of the cells.
+    """A grid over the shape. On a lattice, its points are the centres of the cells.
 
     inside:  the points that lie in the designed part of the shape; `near` has two rings more.
     outside: those that lie in no part of it.

@@ -49,7 +49,7 @@ class Sources:
         return found
 
     def at(self, material: np.ndarray, centres: np.ndarray) -> Design:
-        """For cells of these materials, from the design's nearest cells of the same."""
+        """A `Design` for cells of these materials, from the design's nearest cells of the same."""
         dim, design = centres.shape[1], self.result.design
         parameter, rotation = np.zeros(len(centres)), np.tile(np.eye(dim), (len(centres), 1, 1))
         for m, one in enumerate(self.result.problem.materials):
@@ -90,7 +90,8 @@ class Adaptation:
         return cls(np.broadcast_to(0.0, (2 * len(background.shape) - 2, *background.shape)))
 
     def signs(self, field: int) -> np.ndarray:
-        """In the mirror across each axis. A turn is reversed, unless it is about that axis."""
+        """Each field's sign in the mirror across each axis. A turn about another axis is
+        reversed."""
         dim = self.fields.ndim - 1
         return np.where(
             (field == len(self.fields) - 1) | (dim == 3) & (np.arange(dim) == field), 1, -1
@@ -98,10 +99,8 @@ class Adaptation:
 
     def varying(self, problem: Problem, design: Design) -> list[int]:
         """The fields that some cell's material follows."""
-        used, last = (
-            [problem.materials[m] for m in np.unique(design.material[design.solid])],
-            len(self.fields) - 1,
-        )
+        used = [problem.materials[m] for m in np.unique(design.material[design.solid])]
+        last = len(self.fields) - 1
         turning = any(one.free and not one.isotropic for one in used)
         return [*range(last * turning), *[last] * any(one.parameter is not None for one in used)]
 

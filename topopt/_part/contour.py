@@ -18,7 +18,10 @@ _SHARPEST = 1.5  # the greatest curvature that counts, over the size
 
 
 class Contour:
-    """Its `points` are where the surface crosses the grid's lines, and `normals` face the void."""
+    """A level set's surface, sampled.
+
+    Its `points` are where the surface crosses the grid's lines, and `normals` face the void.
+    """
 
     def __init__(self, level: Spline, background: Background) -> None:
         from scipy.spatial import KDTree  # slow to import

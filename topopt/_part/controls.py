@@ -27,7 +27,8 @@ _TURN, _SHIFT = 0.12, 0.15  # the radians, and the share of a parameter's range,
 
 
 class Controls:
-    """Each moves the surface out by a design cell, turns the material, or shifts its parameter.
+    """The variables of shape optimization. Each moves the surface out by a design cell, turns the
+    material, or shifts its parameter.
 
     points:   where they are.
     kinds:    0 on the surface; then one for each axis of turning, and one for the parameter.
@@ -100,10 +101,8 @@ class Controls:
             facing = np.einsum("pi,pi->p", unit(slopes), outward) < -0.9
             points.append(tree.data[facing & (values < -0.02 * size) & (values > -size)])
             depths.append(np.zeros(len(points[-1])))
-        signs, places = (
-            np.repeat([-1, 1, 1][: len(points)], list(map(len, points))),
-            np.vstack(points),
-        )
+        signs = np.repeat([-1, 1, 1][: len(points)], list(map(len, points)))
+        places = np.vstack(points)
         excess = (np.concatenate(depths) + signs * level(places)) / size
         order = np.argsort(-excess, kind="stable")[: np.count_nonzero(excess > -1)]
         first = np.unique(np.floor(places[order] / size), axis=0, return_index=True)[1]
@@ -174,11 +173,9 @@ class Controls:
         )
 
     def _parameter_room(self) -> tuple[np.ndarray, np.ndarray]:
-        design, fraction, weights = (
-            self.part.design,
-            np.zeros(len(self.part.design.solid)),
-            np.zeros(len(self.part.design.solid)),
-        )
+        design = self.part.design
+        fraction = np.zeros(len(self.part.design.solid))
+        weights = np.zeros(len(self.part.design.solid))
         for m, material in enumerate(self.part.domain.problem.materials):
             if material.parameter is not None:
                 here = design.material == m

@@ -60,7 +60,10 @@ class Walls(NamedTuple):
 
 
 class Domain:
-    """`size` is that of a design cell, and the material of each cell of the `shape` its fill."""
+    """The shape with its places, from which the part is cut.
+
+    `size` is that of a design cell, and the material of each cell of the `shape` its fill.
+    """
 
     def __init__(self, problem: Problem, solid: np.ndarray) -> None:
         self.problem, self.size = problem, problem.voxel_size or _cell_size(problem.mesh)

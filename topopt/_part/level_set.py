@@ -225,7 +225,7 @@ def widened(level: Spline, domain: Domain, background: Background) -> Spline:
 
 
 def closed(level: Spline, background: Background) -> Spline:
-    """With pinholes and crevices filled, by a morphological closing of its signed distance."""
+    """Fill pinholes and crevices, by a morphological closing of the signed distance."""
     radius = _CLOSING * background.size
     swollen = Contour(level.with_coefficients(level.coefficients + radius), background)
     floor = swollen.redistanced().coefficients - 1.1 * radius
@@ -233,7 +233,7 @@ def closed(level: Spline, background: Background) -> Spline:
 
 
 def without_crumbs(level: Spline, background: Background, bounds: Bounds) -> Spline:
-    """Without small voids and islands, or cavities within the filter's width, unless the bounds
+    """Remove small voids and islands, and cavities within the filter's width, unless the bounds
     ask for them."""
     values, coefficients = level.at_grid(), level.coefficients.copy()
     most = (_CRUMB * background.size) ** values.ndim / level.spacing.prod() / (values.ndim - 0.7)

@@ -26,7 +26,8 @@ _BATCH_ENTRIES, _WIDEST_BATCH = 3e7, 192  # of the adjoints that a thread holds 
 
 @dataclass(frozen=True, eq=False)
 class Clusters:
-    """Of one measurement. `members` (clusters, values) are the weights of each one's soft maximum.
+    """A measurement's values in groups. `members` (clusters, values) are the weights of each one's
+    soft maximum.
 
     excess:  each one's largest.
     places:  where the values are; they repeat for each load case.
@@ -50,7 +51,8 @@ class Clusters:
         power: float,
         margins: np.ndarray,
     ) -> "Clusters":
-        """They are widened until there are at `most` so many. `margins` are by node, for stress."""
+        """Group values by place, in at `most` so many clusters. `margins` are by node, for
+        stress."""
         excess, places = measurement.excess(reference), _places(measurement, mesh)
         if measurement.response.quantity.local and measurement.response.bound is not None:
             excess = excess + np.resize(margins, len(excess))

@@ -53,13 +53,11 @@ class Layout:
     def of(
         cls, domain: Domain, sources: Sources, level: Spline, refinement: Refinement
     ) -> tuple["Layout", np.ndarray]:
-        """And the positions of its nodes."""
+        """Cut and mesh the shape. Returns the layout, and the positions of its nodes."""
         curved, attachment, points = carved(domain, level, sources.leads, refinement)
         mesh, cells = curved.complex, curved.nodes(domain.shape.dim)
-        centres, averaging = (
-            points[cells].mean(axis=1),
-            averaging_weights(domain, mesh, points, cells),
-        )
+        centres = points[cells].mean(axis=1)
+        averaging = averaging_weights(domain, mesh, points, cells)
         design = sources.at(mesh.each(lambda label: label.material)[mesh.is_cell], centres)
         found = (
             soundness(points, cells),
@@ -89,7 +87,7 @@ class Part:
     def first(
         cls, domain: Domain, origin: Sources, level: Spline, mass: float | None, bounds: Bounds
     ) -> "Part":
-        """Of this `mass`, if one is given, and in any case within the limit."""
+        """Cut the first part: of this `mass`, if one is given, and in any case within the limit."""
         plain = Refinement(np.empty((0, len(level.origin))), np.empty(0))
         part = cls(
             domain,
@@ -123,7 +121,7 @@ class Part:
         return replace(self, adaptation=adaptation)
 
     def to_arrays(self) -> dict[str, np.ndarray]:
-        """With what cuts the same mesh again, in place of the mesh."""
+        """Its state by name, with what cuts the same mesh again in place of the mesh."""
         layout, fields = self.layout, self.adaptation.fields
         arrays = {
             "cut": layout.level.coefficients,
@@ -193,7 +191,7 @@ class Part:
         return -rate[:, None] * along
 
     def moved(self, level: Spline) -> "Part":
-        """With its nodes following a level set that differs a little from its own, but not beyond
+        """Let the nodes follow a level set that differs a little from its own, but not beyond
         the shape."""
         layout, before = self.layout, self.level(self.points)
         points = self.points + self.velocity * (level(self.points) - before)[:, None]
@@ -244,7 +242,7 @@ class Part:
         return part
 
     def mended(self, before: "Part") -> "Part":
-        """With the nodes of distorted cells taken back towards where they were `before`."""
+        """Take the nodes of distorted cells back towards where they were `before`."""
         cells, points = self.layout.cells, self.points.copy()
         least, rows = np.minimum(SOUND, self.layout.soundness) / 2, np.flatnonzero(self.flawed)
         for attempt in range(99 * bool(rows.size)):
@@ -257,7 +255,7 @@ class Part:
 
     @cached_property
     def problem(self) -> Problem:
-        """With the supports and the loads put on afresh from their places."""
+        """The problem on its mesh, with supports and loads put on afresh from their places."""
         domain, curved = self.domain, self.layout.curved
         marked, mesh = curved.complex, Mesh(self.points, self.layout.cells)
         statement = restated(domain.statement, marked, mesh, curved.nodes, domain.problem.thickness)

@@ -23,7 +23,7 @@ _BOX = 1.5  # the farthest move, over the control's reach
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """`reach` is how far each control moves for a typical gradient.
+    """One move of the surface. `reach` is how far each control moves for a typical gradient.
 
     clearances: further rows and their excesses, which are dear to break.
 
@@ -69,18 +69,14 @@ class Step:
             scale += _STEADYING * weights @ np.abs(rows[:first]).sum(axis=1) / weights.sum()
         curvature = scale * controls.shares / self.reach
         if first == 1 or self.restoring:
-            gradient, rows, excess, dearest = (
-                gradient * (not self.restoring),
-                rows[first:],
-                excess[first:],
-                dearest[first:],
-            )
+            gradient = gradient * (not self.restoring)
+            rows = rows[first:]
+            excess = excess[first:]
+            dearest = dearest[first:]
         else:  # the objective's largest value is a further variable, which bounds its clusters'
             rows = np.column_stack([rows, -1.0 * (np.arange(len(rows)) < first)])
-            gradient, curvature = (
-                np.append(scale * controls.shares * self._slack(), 1),
-                np.append(curvature, 1 / _MOST_GAIN),
-            )
+            gradient = np.append(scale * controls.shares * self._slack(), 1)
+            curvature = np.append(curvature, 1 / _MOST_GAIN)
             low, high = np.append(low, -1), np.append(high, 1)
         return quadratic_programme.solved(gradient, curvature, rows, -excess, (low, high), dearest)[
             : len(box)
@@ -114,10 +110,8 @@ class Step:
             bound, cases = problem.mass_limit, objective.response.cases
             response = Response(Limit("mass", most=bound), "mass", 1, bound, cases, -1, np.empty(0))
             terms.append((Measurement.of(self.analysis.body, response), bound))
-        size, most = (
-            self.controls.part.domain.size,
-            state_of(self.analysis.body).solutions[0].stiffness.route.affordable,
-        )
+        size = self.controls.part.domain.size
+        most = state_of(self.analysis.body).solutions[0].stiffness.route.affordable
         return [
             Clusters.of(
                 measurement,

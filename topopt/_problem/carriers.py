@@ -15,7 +15,7 @@ from .places import enclosed_cells, membership
 
 
 def carriers(group: Group, mesh: Mesh) -> list[tuple[int, np.ndarray]]:
-    """By falling dimension: cells by number, then whatever facets, edges and nodes those leave."""
+    """What a place holds: cells by number, then whatever facets, edges and nodes those leave."""
     member, cells = membership(group.nodes, mesh), enclosed_cells(group, mesh)
     if not group.cells.size and is_skin(group, mesh):
         cells = cells[:0]
@@ -57,7 +57,7 @@ def nodal_values(entry: Any, mesh: Mesh, thickness: float) -> np.ndarray | None:
 def carried(
     values: np.ndarray, old: Mesh, new: Mesh, entities: dict[int, np.ndarray]
 ) -> np.ndarray:
-    """From one mesh's nodes to another's, on which the same place has these `entities`.
+    """Carry nodal values to another mesh, on which the same place has these `entities`.
 
     Values that fill cells, faces or edges become the density that they stood for.
     """
@@ -90,7 +90,7 @@ def carried(
 def balanced(
     values: np.ndarray, points: np.ndarray, like: np.ndarray, at: np.ndarray
 ) -> np.ndarray:
-    """With the least change that gives them the total, and the moment, of the values `like`."""
+    """Change values as little as gives them the total, and the moment, of the values `like`."""
     own, given = np.flatnonzero(values.any(axis=1)), np.flatnonzero(like.any(axis=1))
     if not own.size or values.shape[1] == 1:
         return values * like.sum() / (values.sum() or 1)

@@ -16,7 +16,7 @@ from .statement import Statement
 
 
 def at_order(statement: Statement, order: int | None) -> Statement:
-    """On the same cells at this order, with whatever is given node by node carried over."""
+    """The statement on the same cells at this order, with nodal values carried over."""
     (mesh, transfer), names = with_order(statement.shape, order), [name for name, _ in statement]
 
     def change(k: int, entry: Any) -> Any:
@@ -76,7 +76,7 @@ def masses_at_nodes(points: Sequence[PointMass], mesh: Mesh) -> np.ndarray:
 def region_arrays(
     regions: Sequence[Region], mesh: Mesh, names: list[str]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """`fill` and `allowed`."""
+    """The regions as a `Problem`'s `fill` and `allowed`."""
     fill = np.full(len(mesh.cells), DESIGNED, np.int32)
     allowed = np.ones((len(names), len(fill)), bool)
     for number, region in enumerate(regions):

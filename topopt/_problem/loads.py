@@ -228,10 +228,8 @@ def facets_in(group: Group, mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
     """
     member = membership(group.facets if group.facets.size else group.nodes, mesh)
     near = _touching(member, mesh)
-    facets, keys = (
-        facets_of(near, mesh.dim, whole=True)[0],
-        identities(facets_of(near, mesh.dim)[0]),
-    )
+    facets = facets_of(near, mesh.dim, whole=True)[0]
+    keys = identities(facets_of(near, mesh.dim)[0])
     chosen = np.isin(keys, identities(group.facets)) if group.facets.size else member[facets].all(1)
     chosen &= keys != 0
     _, first, count = np.unique(keys[chosen], return_index=True, return_counts=True)

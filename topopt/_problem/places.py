@@ -91,14 +91,14 @@ def cells_of(place: Place, mesh: Mesh) -> np.ndarray:
 
 
 def enclosed_cells(group: Group, mesh: Mesh) -> np.ndarray:
-    """Those that it lists; for a set of nodes, those whose nodes it has."""
+    """A group's cells: those that it lists; for a set of nodes, those whose nodes it has."""
     if group.cells.size or group.facets.size:
         return group.cells
     return np.flatnonzero(~cells_at(mesh, ~membership(group.nodes, mesh)[:-1]))
 
 
 def membership(nodes: np.ndarray, mesh: Mesh) -> np.ndarray:
-    """By node, with a last true entry for the padding -1."""
+    """A mask of these nodes, with a last true entry for the padding -1."""
     member = np.zeros(len(mesh.points) + 1, bool)
     member[nodes] = member[-1] = True
     return member

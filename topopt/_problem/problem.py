@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import replace
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import Self, cast
 
 import numpy as np
@@ -27,6 +27,8 @@ from .footprint import require_memory
 from .heat import Heat, Temperature, heat_arrays
 from .imprint import volume_places
 from .loads import Load, PointMass
+from .mass_limit import LEAST_DENSITY as LEAST_DENSITY
+from .mass_limit import Masses, checked_limit
 from .places import Place, Region, Support
 from .quantity import Quantity
 from .question import (
@@ -43,7 +45,6 @@ from .sense import check_materials, check_needs, checked_materials, checked_plan
 from .statement import SECTIONS, Statement, gauge_name, place_of, with_groups
 from .voxelization import Voxelization
 
-LEAST_DENSITY = 1e-3  # the paper's z_min
 _STORED = ("fixed", "cases", "forces", "fill", "thickness", "plane", "filter_radius", "mass_limit")
 _OPTIONAL = (*KEYS, "units", "voxel_size")  # stored only if given; a mirror, plane by plane
 # What the arrays of an earlier release stand for.
@@ -171,7 +172,7 @@ class Problem:
         if (self.fill == VOID).any() and elastic:
             self._check_load_paths(self.fill != VOID)
         self._ask(asked, entries["gauge"])
-        self.mass_limit = self._mass_limit(mass, mass_fraction)
+        self._limit_mass(mass, mass_fraction)
         self._check_rules()
         if spends_all_mass(self):
             self._warn(
@@ -346,50 +347,16 @@ class Problem:
                 "move the load or the region"
             )
 
-    def _mass_limit(self, mass: float | None, fraction: float | None) -> float:
-        lightest = np.array([material.density.min() for material in self.materials])
-        heaviest = np.array([material.density.max() for material in self.materials])
-        densest = reduce(np.maximum, map(np.multiply, heaviest, self.allowed))
-        totals = [x.bound for x in self._responses if x.is_budget and x.material < 0 and x.bound]
-        if mass is None and fraction is None and (totals or len(self._responses) > 1 or self._free):
-            if not totals:
-                return np.inf
-            given, limit = f"mass ≤ {min(totals)}", min(totals)
-        elif mass is not None and fraction is None:
-            given, limit = f"mass = {mass}", positive("mass", mass)
-        elif fraction is not None and mass is None:
-            given = f"mass_fraction = {fraction}"
-            if positive("mass_fraction", fraction) > 1:
-                raise InputError(f"{given}: give a fraction of at most 1")
-            limit = fraction * (densest * self.volumes).sum()
-            if self.voxel_size and self._stated:  # it is of the shape, but 1 leaves every voxel
-                share = self._stated.shape.volumes.sum() / self.mesh.volumes.sum()
-                limit *= max(share, 1) if fraction == 1 else share
-        else:
-            raise InputError("give exactly one of mass and mass_fraction")
-
-        limit, filled, designed = min([limit, *totals]), self.fill >= 0, self.fill == DESIGNED
-        least = self.volumes[filled] @ lightest[self.fill[filled]]
-        if designed.any():
-            open_to = [self.volumes[designed & allowed].sum() for allowed in self.allowed]
-            one_cell = self.volumes[designed].min() * lightest.min()
-            least += max(LEAST_DENSITY * lightest @ open_to, one_cell)
-        if limit < least * (1 - 1e-12):
-            raise InputError(
-                f"{given} cannot be met: the regions and the thinnest design weigh {least:.4g}, "
-                f"above the limit of {limit:.4g}; raise it"
-            )
-        most = (
-            self.volumes[filled] @ heaviest[self.fill[filled]] + (designed * densest) @ self.volumes
+    def _limit_mass(self, mass: float | None, fraction: float | None) -> None:
+        masses = Masses.of(self.materials, self.volumes, self.fill, self.allowed)
+        if self.voxel_size and self._stated:  # a fraction is of the shape, but 1 leaves every voxel
+            share = self._stated.shape.volumes.sum() / self.mesh.volumes.sum()
+            masses = masses._replace(full=masses.full * (max(share, 1) if fraction == 1 else share))
+        self.mass_limit, notes = checked_limit(
+            mass, fraction, masses, self._responses, bool(self.gravity.any())
         )
-        if limit >= most * (1 - 1e-12) and not self._responses[0].is_budget:
-            self._warn(f"{given} does not bind: the part weighs {most:.4g} at most; lower it")
-        return float(limit)
-
-    @property
-    def _free(self) -> bool:
-        """Whether more mass need not be better."""
-        return not self._responses[0].quantity.wants_mass or bool(self.gravity.any())
+        for note in notes:
+            self._warn(note)
 
     def _warn(self, message: str) -> None:
         self.warnings += (message,)
@@ -436,7 +403,7 @@ def is_local(problem: Problem) -> bool:
 
 
 def stated_by(problem: Problem) -> Statement | None:
-    """None for a part, and for a problem that a release without statements stored."""
+    """The problem's statement; None for a part, and if an early release stored it."""
     return problem._stated
 
 

@@ -106,7 +106,7 @@ def response_of(
     cases: Sequence[str],
     materials: Sequence[str],
 ) -> Response:
-    """`gauge` is its place on this mesh."""
+    """Check an objective or a limit, and resolve its selectors. `gauge` is its place here."""
     (of, sense, bound), quantity = _asked(given), quantity_of(given)
     used = [key for key in _PLAIN_FIELDS if getattr(given, key) is not None]
     for key in used + ["place"] * placed(given):

@@ -29,7 +29,7 @@ class Feature(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Resolution:
-    """Of an imprinted `shape`, whose `regions` are each a mask of its simplices."""
+    """Chooses voxels that resolve a `shape`, whose `regions` are masks of its simplices."""
 
     shape: Complex
     regions: list[np.ndarray]
@@ -55,7 +55,7 @@ class Resolution:
         return Voxels(levels + size * first, size, tuple((last - first).astype(int).tolist()))
 
     def remarks(self, size: float) -> Iterator[str]:
-        """On the narrowest feature of each kind, if the grid loses it."""
+        """A warning on the narrowest feature of each kind, if the grid loses it."""
         for kind, seen in _SEEN.items():
             own = [one for one in self._features if one.kind == kind]
             if own and (one := min(own, key=lambda one: one.width)).width < 0.999 * seen * size:

@@ -60,12 +60,10 @@ def _thin(
                 whole = whole and count_parts(star, neighbours, solid, part) < 2
                 for other in star:
                     if solid[other] and seen[other] != visit:
-                        around[count], seen[other], count, kept = (
-                            other,
-                            visit,
-                            count + 1,
-                            kept | ends[other],
-                        )
+                        around[count] = other
+                        seen[other] = visit
+                        count = count + 1
+                        kept = kept | ends[other]
             if (
                 whole
                 and not ends[cell] & ~kept

@@ -46,7 +46,8 @@ class Statement:
         return range(first, first + len(self.entries[section]))
 
     def on(self, mesh: Mesh, change: Callable[[int, Any], Any]) -> "Statement":
-        """With each entry changed, given its number; those that become None are left out."""
+        """Change each entry, given its number, for another mesh. Any that becomes None is left
+        out."""
         entries = {}
         for section, own in self.entries.items():
             changed = map(change, self.numbers(section), own)

@@ -12,7 +12,7 @@ _TOLERANCE = 1e-6
 
 
 def symmetries_of(problem: Problem) -> list[Mirror]:
-    """Of the planes through the middle of the mesh. A load case may turn into ± any case."""
+    """Find the mirrors through the mesh's middle. A load case may turn into ± any case."""
     mesh, found = problem.mesh, []
     taken = [mirror.axis for mirror in rules_of(problem).mirrors] + [
         "xyz".find((problem.draw or "  ")[1])

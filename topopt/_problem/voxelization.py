@@ -29,7 +29,10 @@ _SAMPLING = 0.6  # the spacing of a place's nodes, in voxels, before they land
 
 
 class Voxelization:
-    """`statement` is the given one on the grid, and `remarks` say what the grid cannot see."""
+    """A shape, laid on voxels.
+
+    `statement` is the given one on the grid, and `remarks` say what the grid cannot see.
+    """
 
     def __init__(
         self,

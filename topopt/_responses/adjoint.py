@@ -17,7 +17,7 @@ _TOLERANCE, _LOOSEST = 300, 3e-4  # times the equilibrium's; and at most
 
 
 def total_derivatives(body: Body, given: Gradient) -> tuple[FullGradient, Guesses]:
-    """By the energies, mass, presence, fraction and turn alone; and the guesses for next time."""
+    """Solve the adjoints. Returns the derivatives by what the cells hold, and new guesses."""
     problem, state, total = body.problem, state_of(body), FullGradient() + given
     contents, guesses = state.contents, state.guesses
     if total.stress is not None:

@@ -41,7 +41,7 @@ class Pair(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class FullGradient(Gradient):
-    """With what only the built-in quantities read, from the `Contents`.
+    """A `Gradient`, with the further derivatives that only built-in quantities give.
 
     energies, conduction:  (e, c), by the coefficients of the stiffness and of the conductivity.
     turn:                  (N, 1 or 3, e), for a turn of each material about each axis.

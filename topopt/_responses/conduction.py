@@ -31,6 +31,7 @@ def conductivities(problem: Problem, contents: Contents) -> CellTensors:
 
 
 def pulled_back(problem: Problem, contents: Contents, conduction: np.ndarray) -> FullGradient:
+    """From derivatives by the conductivity, those by presence, parameter and orientation."""
     moments, dim = moments_of(conduction), problem.mesh.dim
     presence, fraction = np.zeros((2, *contents.presence.shape))
     turn = np.zeros((len(presence), len(GENERATORS[dim]), len(moments)))

@@ -16,7 +16,9 @@ VIBRATING, WEIGHING = 0.01, 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Contents:
-    """presence:   (N, e), each material's weight in the stiffness.
+    """The materials in each cell, and the stiffness that they give it.
+
+    presence:   (N, e), each material's weight in the stiffness.
     amount:     factors whose product (N, e) is each material's mass.
     fraction:   (N, e), each parameter as a fraction of its range.
     rotations:  (e, d, d) by material, for those that are free to turn.
@@ -54,7 +56,7 @@ class Contents:
         }
 
     def rotation(self, m: int, cells: np.ndarray) -> np.ndarray:
-        """(cells, d, d), or (d, d) if it is the same in all."""
+        """A material's rotation in some cells, (cells, d, d); or (d, d) if it is fixed."""
         return (
             self.rotations[m][cells] if m in self.rotations else fixed_rotation(self.materials[m])
         )

@@ -30,10 +30,8 @@ def _mean(body: Body, response: Response) -> Measure:
 def _sizes(body: Body, response: Response) -> Measure:
     problem, contents = body.problem, state_of(body).contents
     nodes = np.flatnonzero(response.place) if response.place.size else np.arange(len(problem.fixed))
-    around, chosen = (
-        incidence_of(problem.mesh).T.tocsr()[nodes],
-        (np.flatnonzero(response.cases)[:, None], nodes),
-    )
+    around = incidence_of(problem.mesh).T.tocsr()[nodes]
+    chosen = (np.flatnonzero(response.cases)[:, None], nodes)
     solidity, sure = around @ contents.solidity, needed_nodes(problem)[nodes]
     if contents.exponent is None:
         counts, slope = 1.0 * (sure | (solidity > 0.5)), 0 * solidity

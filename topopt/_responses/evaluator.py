@@ -27,13 +27,15 @@ class Evaluation:
 
 @dataclass(frozen=True, eq=False)
 class Evaluator:
+    """Solves the design that some variables make, and differentiates by those variables."""
+
     problem: Problem
     design_space: DesignSpace
     physics: Physics
 
     @classmethod
     def of(cls, problem: Problem, published: bool = False) -> "Evaluator":
-        """If the objective is one material's mass, a mixture's mass is that."""
+        """Set up a problem. If the objective is one material's mass, a mixture's mass is that."""
         objective, count = responses_of(problem)[0], len(problem.materials)
         counted = counted_by(objective, count) if objective.is_budget else None
         space = DesignSpace(problem, published, counted)
@@ -60,7 +62,8 @@ class Evaluator:
         tolerance: float | None = None,
         whole: bool = False,
     ) -> Evaluation:
-        """As `Physics.solved`."""
+        """Solve the design of these variables. The other arguments are those of
+        `Physics.solved`."""
         space = self.design_space
         field, settled = space.stiffness_field(variables, mixture), (space.fill != DESIGNED).all()
         contents = Contents(
@@ -83,14 +86,14 @@ class Evaluator:
         tolerance: float,
         whole: bool = False,
     ) -> Evaluation:
-        """On all cells, once every cell is settled."""
+        """Solve a design whose every cell is settled, with no cell left out."""
         mixture = self.design_space.mixture(variables, Penalty())
         return self.evaluate(variables, mixture, warm, guesses, tolerance, whole)
 
     def sensitivities(
         self, evaluation: Evaluation, gradient: Gradient
     ) -> tuple[Sensitivities, Guesses]:
-        """By the variables; and the guesses for the next evaluation, with its adjoints."""
+        """The derivatives by the variables, and the guesses for the next evaluation."""
         total, guesses = total_derivatives(evaluation.body, gradient)
         coefficients = evaluation.field.stiffness.coefficients
         energies = np.zeros_like(coefficients) if total.energies is None else total.energies

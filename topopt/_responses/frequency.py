@@ -24,10 +24,8 @@ def frequency(body: Body, response: Response) -> Measure:
         weighted = (weights * values / (2 * squares))[:, None] * shapes
         motion = (squares @ (weighted * shapes)).reshape(body.problem.fixed.shape).sum(axis=1)
         by_mass = state.contents.inertia_transposed(-modes.lumping.T @ motion, VIBRATING)
-        energies, pairs = (
-            elastic.stiffness.energies(shapes, weighted),
-            (Pair(1.0, weighted, shapes),),
-        )
+        energies = elastic.stiffness.energies(shapes, weighted)
+        pairs = (Pair(1.0, weighted, shapes),)
         return FullGradient(energies=energies, pairs=pairs) + Gradient(**by_mass)
 
     return values, gradient

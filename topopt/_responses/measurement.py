@@ -58,5 +58,5 @@ class Measurement:
 
 
 def measurements_of(body: Body) -> list[Measurement]:
-    """Of the objective, and then of each limit."""
+    """Measure the objective, and then each limit."""
     return [Measurement.of(body, response) for response in responses_of(body.problem)]

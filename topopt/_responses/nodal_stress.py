@@ -21,7 +21,7 @@ Criteria = list[Criterion | None]  # by material
 
 
 class NodalStress:
-    """Its `values` (cases, n) are the index of each material's criterion, such as von Mises's.
+    """A criterion of stress, such as von Mises's, at the nodes: `values` (cases, n).
 
     A node has the largest among the materials that it has in the `counted` cells, or 0.
     """
@@ -72,7 +72,7 @@ class NodalStress:
             winners[nodes[own == values[nodes]]] = np.flatnonzero(own == values[nodes])
 
     def gradient(self, weights: np.ndarray) -> FullGradient:
-        """Of the weighted sum of the values."""
+        """The gradient of the weighted sum of the values."""
         mesh, contents, cases = self._mesh, self._contents, len(self._u)
         case, node = np.nonzero(weights.reshape(self.values.shape) * self.values)
         picked = weights.reshape(self.values.shape)[case, node], (case, self._winners[case, node])
@@ -139,7 +139,7 @@ class NodalStress:
 def from_mean_stress(
     mesh: Mesh, contents: Contents, u: np.ndarray, by_mean: np.ndarray
 ) -> FullGradient:
-    """From derivatives (cases, e, v) by the cells' mean stress."""
+    """Carry derivatives (cases, e, v) by the cells' mean stress back to nodes and tensors."""
     cells, shapes = np.flatnonzero(by_mean.any(axis=(0, 2))), shapes_in(mesh)
     weights = shapes.weights[shapes.index[cells]]
     by_gauss = by_mean[:, cells, None] * (weights / weights.sum(axis=1, keepdims=True))[..., None]

@@ -17,7 +17,7 @@ from .vibration import lowest_modes
 
 
 class Physics:
-    """`equilibrium` is None in a purely thermal problem, and `flow` in one without heat.
+    """The elastic and the thermal equilibrium of a problem. Either is None if it has none.
 
     The iterates leave out the cases and the heat that nothing asks about.
     """
@@ -40,7 +40,7 @@ class Physics:
 
     @property
     def main(self) -> Equilibrium:
-        """That whose solutions a warm start keeps."""
+        """The equilibrium whose solutions a warm start keeps."""
         main = self.equilibrium or self.flow
         assert main
         return main
@@ -53,7 +53,8 @@ class Physics:
         tolerance: float | None = None,
         whole: bool = False,
     ) -> tuple[Body, WarmStart]:
-        """With every shortcut, unless there is a `tolerance`. `whole` leaves nothing out."""
+        """Solve a design: with every shortcut, unless a `tolerance` is given. `whole` solves
+        every case and the heat too."""
         problem, temperature = self.problem, np.empty(0)
         elastic = thermal = modes = None
         if equilibrium := self.equilibrium:

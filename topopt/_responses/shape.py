@@ -28,7 +28,7 @@ THERMAL = -1  # in place of a load case's number
 
 
 class ShapeDerivatives:
-    """Of a body of whole cells, whose nodes have a `velocity` (n, d) and cells `sources` of heat.
+    """Differentiates a part whose nodes have a `velocity` (n, d), and cells `sources` of heat.
 
     `fields` are those that vary: the axes of turning by number, and after them the parameter.
     """
@@ -79,10 +79,8 @@ class ShapeDerivatives:
         )
 
     def _by_contents(self, total: FullGradient) -> np.ndarray:
-        found, presence = (
-            np.zeros((len(self._fields), len(self._mesh.cells))),
-            self._contents.presence,
-        )
+        found = np.zeros((len(self._fields), len(self._mesh.cells)))
+        presence = self._contents.presence
         energies = total.energies
         if total.stiffness is not None:
             both = total.stiffness + total.stiffness.swapaxes(1, 2)
@@ -182,10 +180,8 @@ class ShapeDerivatives:
     def _by_cells(self, u: np.ndarray, slopes: CellTensors) -> sparse.csr_array:
         """(e, degrees of freedom), each cell's forces if it had these tensors."""
         mesh, shapes = self._mesh, shapes_in(self._mesh)
-        gradients, nodal = (
-            shapes.gradients[shapes.index],
-            u.reshape(len(mesh.points), -1)[mesh.cells],
-        )
+        gradients = shapes.gradients[shapes.index]
+        nodal = u.reshape(len(mesh.points), -1)[mesh.cells]
         component = components(nodal.shape[2], mesh.dim)
         strain = np.tensordot(
             nodal.swapaxes(1, 2)[:, None] @ gradients, np.eye(component.max() + 1)[component], 2
@@ -200,10 +196,8 @@ class ShapeDerivatives:
     def _cell_rows(self, values: np.ndarray) -> sparse.csr_array:
         """(e, n · c), from `values` (e, k, c) at each cell's nodes."""
         count, cells = values.shape[2], self._mesh.cells
-        columns, starts = (
-            count * cells[..., None] + np.arange(count),
-            np.arange(len(cells) + 1) * values[0].size,
-        )
+        columns = count * cells[..., None] + np.arange(count)
+        starts = np.arange(len(cells) + 1) * values[0].size
         return sparse.csr_array(
             (values.ravel(), columns.ravel(), starts), (len(cells), count * len(self._mesh.points))
         )
@@ -225,10 +219,8 @@ class ShapeDerivatives:
             self._problem.thickness * shapes.weights,
             values,
         )
-        state, out = (
-            (u, load, tensors.coefficients, components(count, mesh.dim), self._velocity),
-            np.zeros((pattern.nnz, count)),
-        )
+        state = (u, load, tensors.coefficients, components(count, mesh.dim), self._velocity)
+        out = np.zeros((pattern.nnz, count))
         sizes = tuple(range(count)), tuple(range(mesh.dim))
         in_parts(
             _differentiate,
@@ -279,10 +271,8 @@ def _differentiate(
 
     ∫ (σ g_a + N_a load) (g_b·V) − σ g_b (g_a·V) − (C : (∇u V ⊗ g_b)) g_a.
     """
-    (cells, index, gradients, weights, values), (u, load, tensors, component, velocity) = (
-        geometry,
-        state,
-    )
+    cells, index, gradients, weights, values = geometry
+    u, load, tensors, component, velocity = state
     count, d, k = len(unknowns), len(axes), cells.shape[1]
     slope, moved, stress, change = square(axes), square(axes), square(axes), square(axes)
     local, mine = np.empty((k, k, count)), np.empty(k, np.int64)
@@ -348,9 +338,7 @@ def _respond(
             total = 0.0
             for m in range(count):
                 for n in range(d):
-                    first, second = (
-                        max(component[i, j], component[m, n]),
-                        min(component[i, j], component[m, n]),
-                    )
+                    first = max(component[i, j], component[m, n])
+                    second = min(component[i, j], component[m, n])
                     total += tensor[first * (first + 1) // 2 + second] * slope[m, n]
             out[i, j] = total

@@ -63,11 +63,9 @@ def _at_nodes(body: Body, response: Response, criteria: Criteria) -> Measure:
 
 
 def _in_cells(body: Body, response: Response, criteria: Criteria) -> Measure:
-    contents, cases, judged = (
-        state_of(body).contents,
-        np.flatnonzero(response.cases),
-        [(m, criterion) for m, criterion in enumerate(criteria) if criterion],
-    )
+    contents = state_of(body).contents
+    cases = np.flatnonzero(response.cases)
+    judged = [(m, criterion) for m, criterion in enumerate(criteria) if criterion]
     place = (
         np.flatnonzero(response.place) if response.place.size else np.arange(len(contents.solidity))
     )
@@ -77,10 +75,8 @@ def _in_cells(body: Body, response: Response, criteria: Criteria) -> Measure:
 
     def measure(span: slice) -> None:
         cells = place[active[span]]
-        sigma, factor = (
-            stress.take(cells, axis=1),
-            _relaxed(contents.solidity[cells], contents.exponent)[0],
-        )
+        sigma = stress.take(cells, axis=1)
+        factor = _relaxed(contents.solidity[cells], contents.exponent)[0]
         indices = (
             contents.presence[m, cells] * c.index(_axes_of(body, m, cells)(sigma))
             for m, c in judged
@@ -91,22 +87,16 @@ def _in_cells(body: Body, response: Response, criteria: Criteria) -> Measure:
         weights, generators = weights.reshape(values.shape), bond_generators(body.problem.mesh.dim)
         peaks = np.abs(weights).max(axis=0)[active]
         some = active[peaks > _LEAST_WEIGHT * peaks.max(initial=0)]
-        by_stress, (presence, fraction) = (
-            np.zeros(body.stress.shape),
-            np.zeros((2, *body.presence.shape)),
-        )
+        by_stress = np.zeros(body.stress.shape)
+        presence, fraction = np.zeros((2, *body.presence.shape))
         turn = np.zeros((len(presence), len(generators), presence.shape[1]))
 
         def pull_back(span: slice) -> None:
             cells, own = place[some[span]], weights[:, some[span]]
-            sigma, (factor, rate) = (
-                stress.take(cells, axis=1),
-                _relaxed(contents.solidity[cells], contents.exponent),
-            )
-            presence[:, cells], total = (
-                rate / factor * (own * values[:, some[span]]).sum(axis=0),
-                0 * sigma,
-            )
+            sigma = stress.take(cells, axis=1)
+            factor, rate = _relaxed(contents.solidity[cells], contents.exponent)
+            presence[:, cells] = rate / factor * (own * values[:, some[span]]).sum(axis=0)
+            total = 0 * sigma
             for m, criterion in judged:
                 axes, scaled = _axes_of(body, m, cells), own * factor
                 index, slope = criterion.linearized(whole := axes(sigma))

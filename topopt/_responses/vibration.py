@@ -35,7 +35,7 @@ def lowest_modes(
     modes: np.ndarray | None,
     tolerance: float,
 ) -> Modes:
-    """From earlier `modes`, if any. Each step takes the best from the span of old and new."""
+    """Find the lowest modes, from earlier ones if any, by Rayleigh-Ritz on old and new."""
     masses = lumping @ contents.inertia(VIBRATING) + (
         problem.point_mass if problem.point_mass.size else 0
     )
@@ -70,8 +70,6 @@ def _ritz(
         :, sizes > 1e-11 * sizes[-1]
     ].T @ basis
     inverse, mixes = np.linalg.eigh(frame * masses @ frame.T)
-    inverse, mixes = (
-        inverse[::-1][:_CARRIED].clip(1e-14 * inverse[-1]),
-        mixes[:, ::-1][:, :_CARRIED],
-    )
+    inverse = inverse[::-1][:_CARRIED].clip(1e-14 * inverse[-1])
+    mixes = mixes[:, ::-1][:, :_CARRIED]
     return 1 / inverse, (mixes / np.sqrt(inverse)).T @ frame

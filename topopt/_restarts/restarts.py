@@ -36,7 +36,10 @@ _THIN_COST = 0.15  # of a design that is all one cell thick, and so hangs by sin
 
 @dataclass(frozen=True, eq=False)
 class FirstTry:
-    """`bound_alone` is the lower bound if only one material is offered."""
+    """A run's first design, and what made it.
+
+    `bound_alone` is the lower bound if only one material is offered.
+    """
 
     evaluator: Evaluator
     continuation: Continuation
@@ -46,7 +49,7 @@ class FirstTry:
 
 
 def best_of_starts(first: FirstTry, run: Callable[[Problem], Result]) -> Result:
-    """`run` optimizes another problem, with starts of its own."""
+    """Try other starts, and return the best design. `run` optimizes another problem."""
     problem, settings = first.result.problem, first.continuation.settings
     usual = settings.method == "default" and settings.continuation and settings.penalty > 1
     # Where the mass or a peak is at stake, the loss in rounding is mended on the part.
@@ -92,7 +95,7 @@ class _Search:
         return promise > _LEAST_PROMISE and work < self._budget * min(promise, 1)
 
     def tried(self, start: Start, promise: float) -> Result | None:
-        """Its outcome, if it might gain enough."""
+        """Run a start if it might gain enough, and keep its design if that is the best."""
         if not self.affords(start, promise):
             return None
         _LOG.info("trying again, %s", start.name)
@@ -132,10 +135,8 @@ def _try_wide_filters(search: _Search, starts: Starts) -> None:
         return
     promise += 2 * _LEAST_PROMISE
     for k, radius in enumerate((None, *starts.wide_radii)):
-        before, found = (
-            search.best,
-            search.tried(starts.widened(radius), promise) if radius else first,
-        )
+        before = search.best
+        found = search.tried(starts.widened(radius), promise) if radius else first
         if found and _rounding_loss(found) > _BENT:
             _repeat(search, starts.straightened, found, lambda _: promise)
         if k > 1 and _gain(search.best, before) < _PAYING:

@@ -33,7 +33,7 @@ Phase = tuple[float, Continuation]  # with the filter's radius
 
 @dataclass(frozen=True)
 class Start:
-    """It is `narrow` if it ends with a narrower filter than was asked for."""
+    """One more try. It is `narrow` if it ends with a narrower filter than was asked for."""
 
     name: str
     iterations: int
@@ -43,11 +43,13 @@ class Start:
 
 @dataclass(frozen=True, eq=False)
 class Starts:
+    """Makes each kind of start for one problem."""
+
     evaluator: Evaluator
     settings: Settings
 
     def alone(self, material: int, run: Callable[[Problem], Result]) -> Start:
-        """Just what a user would get who offered only this material."""
+        """A whole run with only one material on offer."""
         problem = self.evaluator.problem
         name = f"with {problem.materials[material].name} alone"
         return Start(
@@ -87,6 +89,7 @@ class Starts:
 
     @cached_property
     def wide_radii(self) -> list[float]:
+        """The radii of the wide filters, from the narrowest."""
         problem, narrow = self.evaluator.problem, self._narrow
         volumes, dim = problem.mesh.volumes, problem.mesh.dim
         extent = (volumes @ (problem.fill != VOID)) ** (1 / dim)

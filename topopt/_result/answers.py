@@ -16,7 +16,7 @@ _NOTABLE_LOSS, _NOTABLE_GAP = 1.5, 3.0  # times the last iterate's objective, an
 
 
 def answers_of(merit: Merit) -> dict[str, Any]:
-    """As the fields of a `Result`."""
+    """What a solved design gives, by the names of a `Result`'s fields."""
     body, (objective, *limits) = merit.body, merit.measurements
     state = state_of(body)
     return {
@@ -33,7 +33,7 @@ def answers_of(merit: Merit) -> dict[str, Any]:
 
 
 def doubts(evaluator: Evaluator) -> list[str]:
-    """The limits that the solid part misses, filled with the stiffest material that is allowed."""
+    """A warning for each limit that even the solid part misses, in its stiffest material."""
     problem = evaluator.problem
     solved = [one.quantity.needs or one.quantity.opaque for one in responses_of(problem)[1:]]
     if not any(solved):  # the solid part is the worst for the rest, such as mass
@@ -56,6 +56,7 @@ def doubts(evaluator: Evaluator) -> list[str]:
 
 
 def misses(result: Result) -> list[str]:
+    """A warning for each limit that is not met."""
     what = "the smooth part" if result.smoothed else "the design"
     return [
         f"{what} misses limit[{k}], with {_miss(outcome)}"
@@ -84,6 +85,7 @@ def shortfalls(result: Result) -> list[str]:
 
 
 def unknown_stress(problem: Problem, design: Design) -> list[str]:
+    """A warning, if σzz is left out of a material's stress."""
     used = [problem.materials[m] for m in np.unique(design.material) if m != VOID]
     names = [one.name for one in used if one.out_of_plane is None]
     if not (names and problem.cases) or problem.mesh.dim == 3 or problem.plane == "stress":

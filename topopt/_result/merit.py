@@ -16,7 +16,7 @@ _URGENCY = 0.03  # every miss weighs at least as an excess of this much
 
 @dataclass(frozen=True, eq=False)
 class Merit:
-    """`reference` is a value of the objective to compare with."""
+    """The merit function of a solved design. `reference` is an objective to compare with."""
 
     body: Body
     reference: float
@@ -27,7 +27,7 @@ class Merit:
 
     @cached_property
     def excesses(self) -> list[np.ndarray]:
-        """Of each limit. One on the whole mass is met by the rounding itself."""
+        """By how much each limit's values exceed it. Rounding itself meets one on the mass."""
         return [
             one.excess(one.response.bound or 0.0)
             + _MARGIN * (not one.response.quantity.is_mass)
@@ -45,7 +45,7 @@ class Merit:
 
     @cached_property
     def violation(self) -> float:
-        """Zero if every limit holds. Its `gradient` has the same weights."""
+        """A penalty on the excesses, which is zero if every limit holds."""
         return float(sum(z.clip(0) @ (z.clip(0) + _URGENCY) for z in self.excesses))
 
     @cached_property
@@ -55,7 +55,7 @@ class Merit:
 
     @property
     def score(self) -> float:
-        """To choose among roundings of one mass: 1 is as good as the reference, less better."""
+        """Objective and excess in one number: 1 is as good as the reference, and less is better."""
         if self.measurements[0].response.is_budget:
             return float(np.exp(self.worst))
         return float(np.exp(self.loss + 2 * max(self.worst, 0)))
@@ -73,7 +73,7 @@ class Merit:
         return bool(self.stored @ (fill == VOID) <= _STRAY_ENERGY * self.stored.sum())
 
     def gradient(self) -> Gradient:
-        """Of the violation."""
+        """The gradient of the violation."""
         total = FullGradient()
         for one, z in zip(self.measurements[1:], self.excesses, strict=True):
             if (z > 0).any():

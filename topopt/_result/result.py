@@ -123,7 +123,7 @@ class Result:
 
     @property
     def relaxed_compliance(self) -> float:
-        """That of the last iterate, with its grey and mixed cells."""
+        """The compliance of the last iterate, with its grey and mixed cells."""
         return float(self.history.compliance[-1])
 
     @property
@@ -136,7 +136,7 @@ class Result:
 
     @cached_property
     def pieces(self) -> int:
-        """Of the solid. Cells are joined only through a face, or an edge in 2D."""
+        """How many the solid has. Cells are joined only through a face, or an edge in 2D."""
         return int(self.problem.mesh.pieces(self.design.solid).max(initial=-1)) + 1
 
     @cached_property
@@ -228,7 +228,7 @@ class Result:
 
 
 def masses_of(problem: Problem, design: Design) -> np.ndarray:
-    """(N, e), of each material."""
+    """(N, e), each material's mass in each cell."""
     masses = np.zeros((len(problem.materials), len(problem.volumes)))
     for m, material in enumerate(problem.materials):
         here = design.material == m
@@ -237,13 +237,11 @@ def masses_of(problem: Problem, design: Design) -> np.ndarray:
 
 
 def contents_of(problem: Problem, design: Design) -> Contents:
-    """Of cells that each hold one material, or void."""
+    """The `Contents` of a design, whose cells each hold one material or void."""
     count, side = len(problem.materials), 3 * problem.mesh.dim - 3
     presence = 1.0 * (design.material == np.arange(count)[:, None])
-    fraction, entries = (
-        np.zeros_like(presence),
-        np.zeros((len(design.solid), side * (side + 1) // 2)),
-    )
+    fraction = np.zeros_like(presence)
+    entries = np.zeros((len(design.solid), side * (side + 1) // 2))
     for m, material in enumerate(problem.materials):
         here = design.material == m
         fraction[m, here] = fraction_of(material, design.parameter[here])

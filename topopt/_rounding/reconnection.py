@@ -21,7 +21,10 @@ _LARGEST_PINHOLE = 4  # cells
 
 
 class Joiner:
-    """Cells are added in order of `rank`, and paths run where the design is `filled` most."""
+    """Mends a set of solid cells into a body that can be made.
+
+    Cells are added in order of `rank`, and paths run where the design is `filled` most.
+    """
 
     def __init__(self, problem: Problem, rules: Rules, filled: np.ndarray) -> None:
         self._mesh, self._filled, self._open = problem.mesh, filled, problem.fill == DESIGNED
@@ -41,7 +44,7 @@ class Joiner:
         return one and not self._bare(solid).any() and bool((solid & self._supported).any())
 
     def joined(self, solid: np.ndarray, rank: np.ndarray) -> np.ndarray:
-        """With cells under every load, no pinch, and only pieces that matter, all supported."""
+        """Add cells under every load, at pinches, and from each piece that matters to a support."""
         bare = self._bare(solid)
         solid = self._with(solid, self._faced & cells_at(self._mesh, bare), thickened=True)
         solid = self._with(
@@ -61,24 +64,25 @@ class Joiner:
         return solid
 
     def plugged(self, solid: np.ndarray) -> np.ndarray:
-        """Without pinholes: pieces of void that are a few cells, all of whose nodes are solid's."""
+        """Fill pinholes: pieces of void that are a few cells, all of whose nodes are the
+        solid's."""
         piece = label_pieces(self.neighbours, np.negative(solid, dtype=np.int8)) + 1
         roomy = thick(self._mesh, ~solid) | ~self._open
         tiny = (np.bincount(piece, roomy) == 0) & (np.bincount(piece) <= _LARGEST_PINHOLE)
         return self._with(solid, tiny[piece])
 
     def opened(self, solid: np.ndarray) -> np.ndarray:
-        """Without whiskers and skins: the cells that have no node with solid all around it."""
+        """Remove whiskers and skins: the cells that have no node with solid all around it."""
         return thick(self._mesh, solid) | self._required
 
     def trimmed(self, solid: np.ndarray) -> np.ndarray:
-        """Without the parts that are thinner than the least width, though that may break it."""
+        """Remove the parts that are thinner than the least width, though that may break it."""
         if not self._balls:
             return solid
         return self._rules.lowered(self._balls.opened(solid)) | self._required
 
     def wide(self, solid: np.ndarray, middles: np.ndarray) -> np.ndarray:
-        """With no part thinner than the least width, to which its bars' `middles` are widened."""
+        """Widen the bars' `middles` to the least width, and remove any other thinner part."""
         assert self._balls
         along = self._balls.grown(self._balls.nearest_centres(middles & self._open))
         return self._rules.raised(self._balls.opened(solid) | along) & self._open | self._required

@@ -37,7 +37,7 @@ class Rounding:
 
     @classmethod
     def of(cls, problem: Problem, rules: Rules, mixture: Mixture, limit: float) -> "Rounding":
-        """By Σz, with the material of the largest z. Noise must not choose between equals."""
+        """Rank cells by Σz, each with the material of its largest z. Noise decides no tie."""
         material = rules.tied(mixture.shares.round(9).argmax(axis=0).astype(np.int32))
         return cls(problem, rules, mixture.specific[0], material, mixture.filled.round(9), limit)
 
@@ -83,7 +83,7 @@ class Rounding:
         return replace(self, rank=self.rank + 2 * self.rules.raised(cells))
 
     def despeckled(self, space: DesignSpace) -> "Rounding":
-        """Without tiny holes, and with each cell of the material that prevails around it.
+        """Fill tiny holes, and give each cell the material that prevails around it.
 
         Specks have no say in that, nor have skins of one material on another.
         """

@@ -51,6 +51,7 @@ class Trials:
         self.joiner = Joiner(evaluator.problem, evaluator.design_space.rules, self._mixture.filled)
 
     def judged(self, fill: np.ndarray, tolerance: float = _TRIAL_TOLERANCE) -> Merit:
+        """Solve a fill, and keep its solution as the next guess if it carries its loads."""
         found = self.evaluator.with_fill(fill).finished(
             self.variables, self.warm, self.guesses, tolerance
         )
@@ -61,6 +62,7 @@ class Trials:
         return merit
 
     def attempt(self, rounding: Rounding, joined: bool = True) -> Trial:
+        """Round, reconnect and solve. Unless `joined`, only a broken design is reconnected."""
         problem, rules, solid = self.evaluator.problem, rounding.rules, rounding.solid()
         if joined or problem.min_width or not self.joiner.is_one_body(solid):
             solid = rounding.joined(self.joiner)

@@ -66,11 +66,9 @@ class _Stacking:
     def __init__(self, columns: Columns, fields: Fields) -> None:
         weights = np.append(fields.volumes * fields.designed, 0)[columns.table]
         totals = weights.sum(axis=1, keepdims=True) + 1e-300
-        self._column, self._designed, self._count = (
-            columns.number,
-            fields.designed,
-            fields.densities,
-        )
+        self._column = columns.number
+        self._designed = fields.designed
+        self._count = fields.densities
         self._share = columns.scattered(weights / totals)
         self._place = columns.scattered((weights.cumsum(axis=1) - weights / 2) / totals)
         self._steepest = np.clip(2 * (weights > 0).sum(axis=1), 8, 300)

@@ -50,11 +50,11 @@ class Rule(ABC):
     @classmethod
     @abstractmethod
     def of(cls, keys: Mapping[str, Any], mesh: Mesh, materials: Sequence[Material]) -> list["Rule"]:
-        """Those that the `keys` of all rules ask for, checked."""
+        """Check the `keys` of all rules, and make the rules of this kind that they ask for."""
 
     @abstractmethod
     def map(self, fields: Fields) -> Map | None:
-        """None if it leaves these fields alone."""
+        """Make its map for these fields; None if it leaves them alone."""
 
     @abstractmethod
     def raised(self, values: np.ndarray) -> np.ndarray:

@@ -50,7 +50,10 @@ class Target(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Lagrangian:
-    """`values` are the objective's and then each limit's, and `multipliers` the next ones."""
+    """What the update takes from an iterate.
+
+    `values` are the objective's and then each limit's, and `multipliers` the next ones.
+    """
 
     values: np.ndarray
     gradient: Gradient
@@ -61,7 +64,10 @@ class Lagrangian:
 def augmented_lagrangian(
     body: Body, earlier: Multipliers, mass: float, multiplier: float, aggregation: Aggregation
 ) -> Lagrangian:
-    """`mass` is the iterate's, and `multiplier` the last Λ."""
+    """Weigh the objective and the limits into one gradient, and raise the multipliers.
+
+    `mass` is the iterate's, and `multiplier` the last Λ.
+    """
     problem = body.problem
     if is_plain(problem):
         objective = Measurement.of(body, responses_of(problem)[0])

@@ -19,7 +19,7 @@ from .settings import Settings
 
 
 class Stage(NamedTuple):
-    """`void` and `mixing` run from 0 for no penalty to 1 for all. The rest is as in `Penalty`."""
+    """A row of the table. `void` and `mixing` are shares of the full penalty, from 0 to 1."""
 
     iteration: float
     void: float = 0.0
@@ -78,9 +78,10 @@ _MOST_UPDATES, _WORK = 600, 1.8e7  # in a run of full length; and those times th
 
 @dataclass(frozen=True, eq=False)
 class Continuation:
-    """`corner_margins` are those of a local quantity, if the method treats one apart.
+    """The penalty, the projection and the move limits at each iteration of one run.
 
-    Each iteration makes so many `updates`.
+    Each iteration makes so many `updates`. `corner_margins` are those of a local quantity, if the
+    method treats one apart.
     """
 
     stages: tuple[Stage, ...]
@@ -102,7 +103,7 @@ class Continuation:
         return last if first.void == 0 else 0
 
     def uneased(self, projected: bool = True) -> "Continuation":
-        """With a penalty that never falls again, so that it flatters no faint bar."""
+        """A copy whose penalty never falls again, so that it flatters no faint bar."""
         voids = np.maximum.accumulate([stage.void for stage in self.stages])
         stages = (
             stage._replace(void=void, mixing=void, beta=stage.beta * projected)
@@ -125,7 +126,8 @@ class Continuation:
         return Penalty(1 + void * rise, 1 + mixing * rise, beta, erosion, progress)
 
     def moves_at(self, iteration: float) -> MoveLimits:
-        """After continuation, adaptive moves dwindle, which lets borders come to rest."""
+        """The move limits. Adaptive ones dwindle after continuation, so that borders come to
+        rest."""
         moves = self.moves
         left = 0.85 ** (max(0, iteration - self.settled) * self.updates if moves.adaptive else 0)
         steep = 1 + _CALMING * self.penalty_at(iteration).beta * (self.corner_margins is not None)
@@ -134,7 +136,7 @@ class Continuation:
         )
 
     def aggregation_at(self, iteration: float) -> Aggregation:
-        """As borders sharpen, the largest stress counts for more beside the rest.
+        """How the limits are weighed. As borders sharpen, the largest stress counts for more.
 
         While all is grey, stress is high whatever the mass. A short run has no time to shed what
         it adds then, so its mass climbs more slowly.
@@ -146,7 +148,7 @@ class Continuation:
         return Aggregation(power, _MARGIN, _GUIDANCE, climb, self.corner_margins)
 
     def realigns(self, iteration: float) -> bool:
-        """Now and then, while the layout is still forming."""
+        """Whether to turn fibres to the stresses: now and then, while the layout is forming."""
         forming = iteration < max(0.7 * self.settled, 3)
         return self.moves.adaptive and iteration % 20 == 2 and forming
 

@@ -24,10 +24,8 @@ def iterations(
     space, history, probes = evaluator.design_space, progress.history, progress.probes
     warm, guesses, multipliers = progress.warm, progress.guesses, progress.multipliers
     mixture = space.mixture(progress.variables, continuation.penalty_at(len(history.mass)))
-    now, spends_all = (
-        Iterate(progress.variables, progress.steps, mixture),
-        spends_all_mass(evaluator.problem),
-    )
+    now = Iterate(progress.variables, progress.steps, mixture)
+    spends_all = spends_all_mass(evaluator.problem)
     del mixture
     while not continuation.over(history.objective):
         k = len(history.mass)

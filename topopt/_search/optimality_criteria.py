@@ -23,8 +23,11 @@ _BLOCK = 1024  # cells, which stay in the cache
 
 @dataclass(frozen=True, eq=False)
 class Subproblem:
-    """Arrays are (N + P, e): the first `count` rows are densities, and share μ. Λ stays within
-    its `span`, even if the mass is then missed."""
+    """The separable approximation that one step solves.
+
+    Arrays are (N + P, e): the first `count` rows are densities, and share μ. Λ stays within
+    its `span`, even if the mass is then missed.
+    """
 
     values: np.ndarray
     lower: np.ndarray
@@ -51,10 +54,8 @@ class Subproblem:
         gain, cost, mass, volume = np.add.reduce(
             spread(_totals, cells, 2 * count, self.values, self.gain, self.cost, self.volumes)
         )
-        epsilon, natural = (
-            _EPSILON * (gain + 1e-300) / (volume * count),
-            (gain + 1e-300) / (cost or 1.0),
-        )
+        epsilon = _EPSILON * (gain + 1e-300) / (volume * count)
+        natural = (gain + 1e-300) / (cost or 1.0)
         new = np.empty_like(self.values)
         cell_multipliers = (
             cell_multipliers.copy() if self.count > 1 else cell_multipliers

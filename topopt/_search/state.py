@@ -95,7 +95,7 @@ class History:
     def extended(
         self, compliance: float, mass: float, seconds: float, values: np.ndarray | None = None
     ) -> "History":
-        """`values` are the objective's and then each limit's."""
+        """The history with one more iteration. `values` are the objective's, then each limit's."""
         values = np.array([compliance]) if values is None else values
         return History(
             np.append(self.compliance, compliance),

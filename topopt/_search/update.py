@@ -48,6 +48,7 @@ class Goal:
 
 
 def update(design_space: DesignSpace, now: Iterate, slopes: Sensitivities, goal: Goal) -> Iterate:
+    """Take one step in every variable, and correct it until the mass is met."""
     moves, volumes, count = goal.moves, design_space.volumes, len(design_space.materials)
     variables, steps = _turn(now.variables, now.steps, slopes.torque, volumes, moves)
     rows, cells = variables.values.shape
@@ -69,11 +70,9 @@ def update(design_space: DesignSpace, now: Iterate, slopes: Sensitivities, goal:
         values, lower, upper, slopes.gain, slopes.cost, volumes, count, goal.target.span
     )
 
-    allowance, multiplier, cell_multipliers = (
-        goal.target.mass - now.mixture.mass,
-        steps.multiplier,
-        steps.cell_multipliers,
-    )
+    allowance = goal.target.mass - now.mixture.mass
+    multiplier = steps.multiplier
+    cell_multipliers = steps.cell_multipliers
     for _ in range(4):  # the mass is not quite linear: correct for what the search missed
         new, multiplier, cell_multipliers = problem.solve(
             allowance, multiplier, cell_multipliers, MASS_TOLERANCE / 20
@@ -110,7 +109,7 @@ def update(design_space: DesignSpace, now: Iterate, slopes: Sensitivities, goal:
 
 
 def spending(slopes: Sensitivities, variables: Variables) -> Sensitivities:
-    """With a reward on mass, so that its limit acts as an equality though Λ is never negative."""
+    """Add a reward on mass, so that its limit acts as an equality though Λ is never negative."""
     gain, cost = (np.abs(x * variables.values).sum() for x in (slopes.gain, slopes.cost))
     return replace(slopes, gain=slopes.gain + _REWARD * gain / (cost or 1) * slopes.cost)
 

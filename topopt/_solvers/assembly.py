@@ -78,7 +78,7 @@ class AssembledSystem:
         matrix.blocks[self._held_blocks] *= self._held_masks
 
     def inward(self, vectors: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
-        """From (cases, n · unknowns)."""
+        """Renumber vectors (cases, n · unknowns) into this system's order."""
         nodal = np.ascontiguousarray(vectors).reshape(len(vectors), len(self._order), -1)
         return _picked(nodal, self._order, out)
 

@@ -35,7 +35,7 @@ class Cholesky:
         self._factors: Any = None  # CHOLMOD's analysis and factor, or SuperLU's factor
 
     def build(self) -> None:
-        """For the values that the matrix now has."""
+        """Factor the values that the matrix now has."""
         matrix = self._matrix
         active = matrix.diagonal().ravel() > 0
         if not np.array_equal(active, self._active):
@@ -56,10 +56,8 @@ class Cholesky:
         """An old factor serves as it is."""
 
     def apply(self, residual: np.ndarray) -> np.ndarray:
-        out, right = (
-            np.zeros_like(residual),
-            residual.reshape(len(residual), -1).take(self._unknowns, 1),
-        )
+        out = np.zeros_like(residual)
+        right = residual.reshape(len(residual), -1).take(self._unknowns, 1)
         for case, found in zip(out, self._substitute(right.T).T, strict=True):
             case.put(self._unknowns, found)
         return out

@@ -59,7 +59,10 @@ class WarmStart:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """`displacement` and `forces` are (cases, n · unknowns), `energies` as in `CellTensors`."""
+    """An equilibrium, solved.
+
+    `displacement` and `forces` are (cases, n · unknowns), `energies` as in `CellTensors`.
+    """
 
     compliance: float
     displacement: np.ndarray
@@ -98,11 +101,11 @@ class Equilibrium:
         return other
 
     def stiffness(self, tensors: CellTensors) -> Stiffness:
-        """Of all cells."""
+        """The stiffness matrix of all cells, with these tensors."""
         return Stiffness(self.route, tensors, self._everything)
 
     def solve(self, tensors: CellTensors, warm: WarmStart | None = None) -> Solution:
-        """With every shortcut, for an iterate."""
+        """Solve an iterate, with every shortcut."""
         warm = self._select_cells(tensors, warm or self.blank())
         if not warm.kept.all() and warm.solutions:
             with suppress(SolveError):
@@ -116,11 +119,11 @@ class Equilibrium:
     def solve_exactly(
         self, tensors: CellTensors, warm: WarmStart | None = None, tolerance: float = FULL_TOLERANCE
     ) -> Solution:
-        """On all cells and to full accuracy; `warm` only gives the first guess."""
+        """Solve on all cells and to full accuracy; `warm` only gives the first guess."""
         return self._solve(tensors, self.guess(warm or self.blank()), tolerance)
 
     def guess(self, warm: WarmStart) -> WarmStart:
-        """Only what is of use to a quite different design."""
+        """Reduce a warm start to what is of use to a quite different design."""
         return replace(self.blank(), solutions=warm.solutions[:1], factored=warm.factored)
 
     def work(self, u: np.ndarray) -> float:
@@ -161,10 +164,8 @@ class Equilibrium:
             preconditioner.build()
         route.built_for, system = None, stiffness.system()
         own, mixes = self._independent, self._mixes
-        iteration, steps = (
-            Iteration(system, self.forces[own], [u[own] for u in warm.solutions]),
-            None,
-        )
+        iteration = Iteration(system, self.forces[own], [u[own] for u in warm.solutions])
+        steps = None
         if built_for.size:
             preconditioner.refresh()
             steps = iteration.refine(

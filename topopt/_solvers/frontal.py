@@ -69,7 +69,7 @@ class Dissection:
 
 
 class Frontal:
-    """Serves as a preconditioner too. Vectors are (cases, n, unknowns)."""
+    """The factor of a matrix, which also preconditions. Vectors are (cases, n, unknowns)."""
 
     build_cost = 50
 
@@ -89,7 +89,7 @@ class Frontal:
             dof, entry = dof + own + border, entry + own * (own + border)
 
     def build(self) -> None:
-        """The two halves of the mesh are eliminated side by side."""
+        """Factor the matrix. The two halves of the mesh are eliminated side by side."""
         diagonal, fronts = self._matrix.diagonal(), self._fronts
         self._scales = np.divide(
             1, np.sqrt(diagonal), out=np.zeros_like(diagonal), where=diagonal > 0
@@ -107,10 +107,8 @@ class Frontal:
     def _eliminated(self, fronts: list[_Front], waiting: list[tuple], shift: float) -> list[tuple]:
         """Fills their factors. Returns the updates, each with its border, that then wait."""
         matrix, count = self._matrix, len(self._matrix.unknowns)
-        arrays, places = (
-            (matrix.starts, matrix.columns, matrix.blocks, self._scales),
-            np.full(matrix.nodes, -1),
-        )
+        arrays = (matrix.starts, matrix.columns, matrix.blocks, self._scales)
+        places = np.full(matrix.nodes, -1)
         for front in fronts:
             nodes, size = np.append(front.own, front.border), count * len(front.own)
             places[nodes], top = np.arange(len(nodes)), np.zeros((size, count * len(nodes)))
@@ -144,7 +142,7 @@ class Frontal:
         return (x * sizes).reshape(residual.shape) * self._scales
 
     def solved(self, x: np.ndarray) -> np.ndarray:
-        """In place, for columns (n · unknowns, any) of forces near 1, in single precision."""
+        """Solve in place for columns (n · unknowns, any) of forces near 1, in single precision."""
         typical = self._scales.max()
         x *= np.float32(self._scales / typical).reshape(-1, 1)
         for own, border, inverse, beside in self._factors.values():

@@ -31,7 +31,10 @@ class GridCells:
 
 
 class GridSystem:
-    """Vectors are (cases, unknowns, slots). `axes` run from the slowest to the last in memory."""
+    """K on a lattice.
+
+    Vectors are (cases, unknowns, slots). `axes` run from the slowest to the last in memory.
+    """
 
     def __init__(self, lattice: Lattice, fixed: np.ndarray, thickness: float) -> None:
         self.lattice, dim = lattice, len(lattice.shape)
@@ -44,10 +47,8 @@ class GridSystem:
         strides[self.axes] = [self.plane, self.counts[-1], 1] if dim == 3 else [self.plane, 1]
         bits = np.arange(2**dim)[:, None] >> np.arange(dim) & 1
         self.corners = tuple((bits @ strides).tolist())
-        within, room = (
-            self.corners - self.plane * bits[:, longest],
-            (self.corners[-1] // BLOCK + 2) * BLOCK,
-        )
+        within = self.corners - self.plane * bits[:, longest]
+        room = (self.corners[-1] // BLOCK + 2) * BLOCK
         self._rolling = tuple(
             tuple((within + room * (bits[:, longest] ^ odd)).tolist()) for odd in (0, 1)
         )
@@ -65,7 +66,7 @@ class GridSystem:
         self.free = self.inward(1.0 - fixed.reshape(1, -1))[0] > 0
 
     def load(self, tensors: CellTensors, kept: np.ndarray) -> None:
-        """Cells that are not `kept` have no stiffness."""
+        """Take a design's tensors. Cells that are not `kept` have no stiffness."""
         self._basis = tensors.basis
         if len(tensors.basis) > _MOST_TERMS:
             tensors = CellTensors(tensors.coefficients @ tensors.basis, tensors.basis[:0])
@@ -115,7 +116,7 @@ class GridSystem:
         return found[..., order, :][..., order]
 
     def inward(self, vectors: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
-        """From (cases, n · unknowns). Slots that have no node stay as they are in `out`."""
+        """Lay out vectors (cases, n · unknowns). Slots without a node stay as they are in `out`."""
         out = aligned_zeros((len(vectors), len(self.unknowns), self.slots)) if out is None else out
         self._exchange(np.ascontiguousarray(vectors), out, inward=True)
         return out
@@ -127,7 +128,7 @@ class GridSystem:
         return out
 
     def multiply(self, x: np.ndarray, out: np.ndarray) -> None:
-        """Held unknowns of `x` are zero, and those of `out` are given their reactions."""
+        """out = K x. Held unknowns of `x` are zero, and those of `out` get their reactions."""
         self.sweep(self.cells, x, out, PRODUCT, x, x[0], (0, 0, 0))
 
     def sweep(
@@ -140,7 +141,7 @@ class GridSystem:
         inverse: np.ndarray,
         factors: tuple[float, float, float],
     ) -> None:
-        """The outcome does not depend on how the planes are shared out."""
+        """Run `grid_kernels.sweep` on every core. How the planes are shared changes nothing."""
         large = x.size * self._parts**0.5 > (1.5e5 if len(self.counts) == 2 else 6e4)
         threads = max(min(thread_count(), self.counts[0] // _FEWEST_PLANES), 1) if large else 1
         claims = np.zeros(self.counts[0], np.uint8)

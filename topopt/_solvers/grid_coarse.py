@@ -105,7 +105,7 @@ class CoarseLattice:
         return out.reshape(len(out), -1, out.shape[-1])
 
     def add_interpolated(self, coarse: np.ndarray, inverse: np.ndarray, x: np.ndarray) -> None:
-        """Where `inverse` is not zero."""
+        """Add the coarse correction, wherever `inverse` is not zero."""
         coarse = np.ascontiguousarray(coarse).reshape(len(x), *map(len, self._marks), -1)
         layers = coarse.shape[1] - 1
         spread(
@@ -173,10 +173,8 @@ def _galerkin(
 ) -> None:
     """Each coarse cell's matrix is summed over its cells, and then added to the rows."""
     count, d, pairs, line = len(unknowns), len(axes), 4 ** len(axes), marks[2][-1] + 1
-    local, flat = (
-        np.empty((count, count, pairs)),
-        coefficients.reshape(len(coefficients), -1, BLOCK),
-    )
+    local = np.empty((count, count, pairs))
+    flat = coefficients.reshape(len(coefficients), -1, BLOCK)
     starts, places, values = tables
     for layer in range(2 * first + parity, 2 * last + parity, 2):
         for row in range(max(len(marks[1]) - 1, 1)):
@@ -314,10 +312,8 @@ def _interpolate(
     out: np.ndarray,
 ) -> None:
     rows, line = len(lows[1]), len(lows[2])
-    sheets, lines = (
-        np.zeros((2, plane), np.float32),
-        np.zeros((len(marks[1]) + 1, line), np.float32),
-    )
+    sheets = np.zeros((2, plane), np.float32)
+    lines = np.zeros((len(marks[1]) + 1, line), np.float32)
     for case in range(len(out)):
         for i in range(out.shape[1]):
             for layer in range(first, last + 1):
@@ -325,10 +321,8 @@ def _interpolate(
                 for row in range(len(marks[1])):
                     for z in range(line):
                         low = np.uint64(lows[2][z])
-                        a, b = (
-                            coarse[case, layer, row, low, i],
-                            coarse[case, layer, row, low + np.uint64(1), i],
-                        )
+                        a = coarse[case, layer, row, low, i]
+                        b = coarse[case, layer, row, low + np.uint64(1), i]
                         lines[row, z] = a + shares[2][z] * (b - a)
                 for y in range(rows):
                     row, share = lows[1][y], shares[1][y]

@@ -70,11 +70,9 @@ def sweep(
                         target = (forces, case * count * 2 * room + at, 2 * room, targets)
                         _add_forces(source, target, (carried, case), own, scales, sizes)
             for row in range(len(x) * count):
-                gathered, case, i = (
-                    forces[2 * room * row + here :][:room],
-                    row // count,
-                    row % count,
-                )
+                gathered = forces[2 * room * row + here :][:room]
+                case = row // count
+                i = row % count
                 vectors = (x[case, i], right[case, i], inverse[i], out[case, i])
                 for r in range(runs[0][layer], runs[0][layer + 1]):
                     span = (runs[1][r, 0], runs[1][r, 1], layer * plane)
@@ -119,10 +117,8 @@ def energies(
     slots = u.shape[2]
     for slot in range(first * BLOCK, last * BLOCK, DOUBLES):
         for case in range(len(u) if occupied[slot // BLOCK] else 0):
-            at, target = (
-                case * len(sizes[0]) * slots + slot,
-                (out, slot // BLOCK * out[0].size + slot % BLOCK, basis),
-            )
+            at = case * len(sizes[0]) * slots + slot
+            target = (out, slot // BLOCK * out[0].size + slot % BLOCK, basis)
             _add_energies((u, at, slots, corners), (w, at, slots, corners), target, scales, sizes)
 
 

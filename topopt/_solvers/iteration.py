@@ -50,7 +50,8 @@ class Iteration:
     def refine(
         self, precondition: Callable[[np.ndarray], np.ndarray], tolerance: float, limit: int
     ) -> int | None:
-        """The steps taken, or None if `limit` was too few or the preconditioner `broke` down."""
+        """Iterate. Returns the steps, or None if `limit` was too few or the preconditioner
+        `broke`."""
         residual, response, ones = self.residual, self._response, self._ones
         direction, product, last = aligned_zeros(residual.shape), np.inf * ones, np.inf * ones
         runs = self._system.runs

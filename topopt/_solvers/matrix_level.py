@@ -95,10 +95,8 @@ def interpolation(
         place = np.interp(points[:, axis], lines[axis], np.arange(len(lines[axis]))).round(6)
         low = np.minimum(place.astype(int), len(lines[axis]) - 2)[:, None]
         share, base = place[:, None] - low, columns * len(lines[axis]) + low
-        columns, weights = (
-            np.hstack([base, base + 1]),
-            np.hstack([weights * (1 - share), weights * share]),
-        )
+        columns = np.hstack([base, base + 1])
+        weights = np.hstack([weights * (1 - share), weights * share])
     rows, _ = np.nonzero(weights)
     used, columns = np.unique(columns[weights != 0], return_inverse=True)
     index = dict(

@@ -28,7 +28,7 @@ _SHIFTS = (1e-12, 1e-9, 1e-6)  # on its diagonal, relatively: a coarse space may
 
 
 class Level(Protocol):
-    """`coarse` is the matrix of the next, whose nodes are at `points`."""
+    """One level of the cycle. `coarse` is the matrix of the next, whose nodes are at `points`."""
 
     coarse: BlockMatrix
     points: np.ndarray
@@ -46,7 +46,7 @@ class Level(Protocol):
 
 
 class Multigrid:
-    """`build_cost` is in steps of conjugate gradients."""
+    """The preconditioner of a system. `build_cost` is in steps of conjugate gradients."""
 
     def __init__(self, system: GridSystem | AssembledSystem) -> None:
         self._levels: list[Level] = []
@@ -76,7 +76,7 @@ class Multigrid:
         self._last = _Band(level.coarse)
 
     def build(self) -> None:
-        """For the tensors that the system now has."""
+        """Make the coarse matrices and the factor, for the tensors that the system now has."""
         for level in self._levels:
             level.build()
         self._last.build()

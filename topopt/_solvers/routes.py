@@ -43,7 +43,7 @@ class Route:
         return self._parts or self.chosen(factored=False)
 
     def chosen(self, factored: bool) -> tuple[System, Preconditioner]:
-        """With a Cholesky factor if so asked, or if the mesh is small."""
+        """The system and preconditioner: a Cholesky factor if so asked, or if the mesh is small."""
         factored = factored or _prefers_factor(self.mesh)
         if self._parts and (self.for_many or isinstance(self._parts[1], Cholesky) == factored):
             return self._parts

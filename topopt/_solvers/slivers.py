@@ -25,7 +25,7 @@ def slivers_of(mesh: Mesh) -> np.ndarray:
 
 
 class LocalSolve:
-    """Of a matrix's equations at some `nodes`, in rising order, with all other nodes held."""
+    """Solves a matrix's equations at some `nodes`, in rising order, with all others held."""
 
     def __init__(self, matrix: BlockMatrix, points: np.ndarray, nodes: np.ndarray) -> None:
         self._matrix, self._nodes = matrix, nodes
@@ -36,7 +36,7 @@ class LocalSolve:
         self._factor = Cholesky(self._own, points[nodes])
 
     def build(self) -> None:
-        """For the values that the matrix now has."""
+        """Factor those equations, for the values that the matrix now has."""
         blocks, rows = self._matrix.blocks, self._rows
         shape = blocks.shape[1] * np.array(rows.shape)
         self._product = sparse.bsr_array((blocks[rows.data - 1], rows.indices, rows.indptr), shape)

@@ -73,7 +73,7 @@ class Stiffness:
         return system.energies(laid, laid if w is u else system.inward(w), self.kept)
 
     def system(self) -> System:
-        """The route's, filled with this design."""
+        """The route's system, filled with this design."""
         route = self.route
         system = route.current()[0]
         if not route.filled_by or route.filled_by() is not self:
@@ -92,7 +92,7 @@ class Stiffness:
 def persevere(
     iteration: Iteration, preconditioner: Preconditioner, tolerance: float, limit: int
 ) -> tuple[int | None, bool]:
-    """As `Iteration.refine`, tempering a smoother that breaks down; and whether it did."""
+    """Refine, tempering a smoother that breaks down. Returns the steps, and whether it did."""
     steps, tempered = iteration.refine(preconditioner.apply, tolerance, limit), False
     for _ in range(_TEMPERINGS):
         if iteration.broke and isinstance(preconditioner, Multigrid):

@@ -23,7 +23,7 @@ def cell_energies(
 
 
 def mean_strains(mesh: Mesh, u: np.ndarray, cells: slice | np.ndarray) -> np.ndarray:
-    """(cases, some cells, v)."""
+    """The mean strain of some cells: (cases, cells, v)."""
     nodes, (index, means) = mesh.cells[cells], _mean_gradients(mesh, cells)
     sizes = _sizes(u, shapes_in(mesh).gradients)
     out = np.empty((len(u), len(nodes), len(sizes[-1])))
@@ -36,10 +36,8 @@ def through_mean_stress(
 ) -> tuple[np.ndarray, np.ndarray]:
     """From derivatives by the cells' mean stress: those by the displacement, and by the tensors."""
     index, means = _mean_gradients(mesh, slice(None))
-    geometry, energies = (
-        (mesh.cells, index, np.ascontiguousarray(means[:, None])),
-        np.zeros(tensors.coefficients.shape),
-    )
+    geometry = (mesh.cells, index, np.ascontiguousarray(means[:, None]))
+    energies = np.zeros(tensors.coefficients.shape)
     given = (
         np.ascontiguousarray(u),
         np.ascontiguousarray(by_stress),
@@ -196,11 +194,9 @@ def _strain(
     cell, s, q, case = np.uint64(cell), np.uint64(s), np.uint64(q), np.uint64(case)  # type: ignore[assignment]
     for a in range(np.uint64(0), np.uint64(cells.shape[1])):
         node = np.uint32(max(cells[cell, a], 0))  # padding has no gradient
-        gx, gy, gz = (
-            gradients[s, q, a, 0],
-            gradients[s, q, a, 1],
-            gradients[s, q, a, 2] if solid else 0.0,
-        )
+        gx = gradients[s, q, a, 0]
+        gy = gradients[s, q, a, 1]
+        gz = gradients[s, q, a, 2] if solid else 0.0
         ux = u[case, node, 0]
         if len(unknowns) == 1:
             xx, yy, zz = xx + gx * ux, yy + gy * ux, zz + gz * ux

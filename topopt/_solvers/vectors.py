@@ -15,12 +15,12 @@ Runs = np.ndarray | None
 
 
 def dots(first: np.ndarray, second: np.ndarray, runs: Runs = None) -> np.ndarray:
-    """(cases,)."""
+    """The dot product in each case."""
     return dots_with(first, [second], runs)[0]
 
 
 def dots_with(first: np.ndarray, others: Sequence[np.ndarray], runs: Runs = None) -> np.ndarray:
-    """(others, cases). Each span of the first serves them all while it is in the cache."""
+    """(others, cases) dot products. Each span of the first serves all while in the cache."""
     flat, *rest = map(_flat, (first, *others))
 
     def multiply(own: np.ndarray) -> list[np.ndarray]:

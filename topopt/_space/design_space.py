@@ -104,6 +104,7 @@ class DesignSpace:
         return other
 
     def settle(self, fill: np.ndarray) -> None:
+        """Fix the cells that `fill` gives a material or void, and leave the rest to be designed."""
         self.fill, self.designed = fill, fill == DESIGNED
         self.settled_density = fill == np.arange(len(self.materials))[:, None]
         self.free = self.designed & self.allowed  # (N, e), the densities that are variables
@@ -125,10 +126,8 @@ class DesignSpace:
             fraction, specific = np.zeros(shape), np.empty((2, *shape))
         else:
             densities = np.array([[(one.density, 0) for one in self.materials]]).T
-            fraction, specific = (
-                np.broadcast_to(0.0, shape),
-                np.broadcast_to(densities, (2, *shape)),
-            )
+            fraction = np.broadcast_to(0.0, shape)
+            specific = np.broadcast_to(densities, (2, *shape))
 
         def mix(span: slice) -> float:
             density = filtered[:count, span]
@@ -214,11 +213,9 @@ class DesignSpace:
         pulled = {m: np.empty_like(mean) for m, mean in field.means.items()}
 
         def by_filtered(span: slice) -> None:
-            shares, volumes, energies = (
-                mixture.shares[:, span],
-                self.volumes[span],
-                -by.energies[span],
-            )
+            shares = mixture.shares[:, span]
+            volumes = self.volumes[span]
+            energies = -by.energies[span]
             energy = energies.T if len(self.basis) else np.empty(shares.shape)
             for m, curve in enumerate([] if len(self.basis) else self.curves):
                 rotation = field.rotations[m][span] if m in pulled else None
@@ -230,10 +227,8 @@ class DesignSpace:
                     heavier = (
                         volumes * mixture.solid[0, span] * shares[m] * mixture.specific[1, m, span]
                     )
-                    gain[row, span], cost[row, span] = (
-                        field.weights[m, span] * slope,
-                        heavier * self._counted[m],
-                    )
+                    gain[row, span] = field.weights[m, span] * slope
+                    cost[row, span] = heavier * self._counted[m]
                     gain[row, span] -= 0 if by.fraction is None else by.fraction[m, span]
                     gain[row, span] -= 0 if by.mass is None else by.mass[m, span] * heavier
                 if rotation is not None:
@@ -246,10 +241,8 @@ class DesignSpace:
                 energy = energy - by.presence[:, span]
             mixed = (mixture.filled[span], shares, mixture.leverage[:, span])
             powers, designed = mixture.penalty.powers, self.designed[span]
-            solid, masses = (
-                mixture.solid[:, span] * designed,
-                volumes * mixture.specific[0, :, span],
-            )
+            solid = mixture.solid[:, span] * designed
+            masses = volumes * mixture.specific[0, :, span]
             gain[:count, span] = simp_transposed(
                 mixed, field.bearing[:, span] * designed, powers, energy
             )

@@ -53,7 +53,7 @@ class StiffnessField:
 
 @dataclass(frozen=True, eq=False)
 class Derivatives:
-    """Of some quantity, by what each cell holds.
+    """The derivatives of a quantity by what each cell holds.
 
     energies:  (e, c), by the coefficients of the stiffness.
     presence, mass, fraction:  (N, e), by each material's weight, mass and parameter otherwise.
@@ -69,7 +69,7 @@ class Derivatives:
 
 @dataclass(frozen=True, eq=False)
 class Sensitivities:
-    """By the unfiltered variables.
+    """The derivatives of the objective and of the mass by the design variables.
 
     gain:    (N + P, e) −∂quantity, by the densities and then the fractions.
     cost:    (N + P, e) ∂mass.

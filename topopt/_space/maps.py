@@ -22,7 +22,7 @@ def maps_for(fields: Fields, density_filter: Filter, rules: Rules) -> list[Map]:
 
 
 def applied(maps: list[Map], values: np.ndarray, progress: float) -> tuple[np.ndarray, Transpose]:
-    """The list as one map."""
+    """Apply the maps in turn. Returns the fields, and the transpose of the whole."""
     transposes = []
     for one in maps:
         values, transposed = one(values, progress)
@@ -39,7 +39,7 @@ def mirrored_values(parametric: list[int], axis: int, twins: np.ndarray) -> np.n
 def mirrored_embedding(
     material: Material, embedding: Embedding | CircularMean, axis: int, twins: np.ndarray
 ) -> np.ndarray:
-    """T(mirrored R) is linear in T(R), so a few rotations show the matrix."""
+    """What a mirror does to an orientation's embedding: a linear map, fitted to samples."""
     sample = rotations(np.random.default_rng(0).normal(size=(40, 2 * material.dim - 3)))
     before, after = embedding(sample), embedding(mirrored(material, sample, axis))
     return np.linalg.lstsq(before.T, after.T, rcond=1e-9)[0].T.round(12)

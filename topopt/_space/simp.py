@@ -19,7 +19,7 @@ def simp(solid: np.ndarray, shares: np.ndarray, powers: tuple[float, float]) -> 
 
 
 def to_the(values: np.ndarray, power: float) -> np.ndarray:
-    """For values of 0 or more."""
+    """Raise values of 0 or more to a power, more quickly than NumPy does."""
     if power in (0, 1):
         return values if power else np.ones_like(values)
     if power in (2, 3):

@@ -55,7 +55,7 @@ def text_of(script: Path) -> str:
 
 
 def constraints_of(script: Path, folder: Path) -> list[Constraint]:
-    """In the order in which the script gives them, through its loops, macros and includes."""
+    """A script's constraints on its mesh, in order, through its loops, macros and includes."""
     kinds: list[tuple[str, int, str]] = []
     copy = _recording_copy(script, folder, kinds, {})
     if not kinds:

@@ -14,7 +14,10 @@ _MOST_TURN = 2.0  # radians: OpenCASCADE misjudges the volume under a spline tha
 
 
 def run(faces: list, way: list[float], folder: Path) -> dict[str, Any]:
-    """Each face is its outline and its holes, as lists of curves by kind and points."""
+    """Extrude faces, and write them.
+
+    Each face is its outline and its holes, as lists of curves by kind and points.
+    """
     gmsh.initialize([], readConfigFiles=False)
     set_options({"General.Terminal": 0})
     point = cache(occ.addPoint)

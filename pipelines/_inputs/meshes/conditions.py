@@ -57,7 +57,7 @@ class Conditions:
         return inertia
 
     def supports(self) -> list[topopt.Support]:
-        """Those of the cases that have loads, since the others are left out."""
+        """The supports of the cases that have loads, since the others are left out."""
         cases = {
             name: self._held(case)
             for name, case in self._deck.cases.items()

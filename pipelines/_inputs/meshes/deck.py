@@ -48,7 +48,7 @@ class Spider:
 
 @dataclass(frozen=True, eq=False)
 class FaceLoad:
-    """On faces, or the edges of plane cells, given by their `corners` (f, 2 to 4), padded with -1.
+    """A load on faces, or the edges of plane cells, by their `corners` (f, 2 to 4), padded with -1.
 
     The corners run about the normal out of the loaded cell, and an edge has that cell on its left.
     Only this tells the sides of a face between two cells apart.

@@ -13,7 +13,9 @@ from .deck import Deck, Design
 
 
 class DesignSpace:
-    """`owners` (e,) is the index of each cell's own among the deck's `materials`.
+    """What a deck's own optimization may change.
+
+    `owners` (e,) is the index of each cell's own among the deck's `materials`.
 
     weights:  of the compliance in each case; none for the plain sum.
     """
@@ -34,7 +36,7 @@ class DesignSpace:
             self._designed[mesh.groups[key].cells] = True
 
     def regions(self) -> list[topopt.Region]:
-        """They keep the cells outside the design space solid."""
+        """The regions that keep the cells outside the design space solid."""
         regions = []
         for index in np.unique(self._owners[~self._designed]).tolist():
             name = self._materials[index].name
@@ -85,7 +87,7 @@ class DesignSpace:
         return float(min(limits))
 
     def name_ignored(self) -> None:
-        """For a problem file that sets limits of its own."""
+        """Give notice of what is ignored, since the problem file sets limits of its own."""
         design = self._design
         if ignored := [*design.unread, *["its limit on mass or volume"] * bool(design.budgets)]:
             _notice(f"ignored in the optimization of {self._name}: {'; '.join(ignored)}")

@@ -93,7 +93,9 @@ class Draft:
         self._points.append(np.pad(np.asarray(points, float), ((0, 0), (0, 3 - points.shape[1]))))
 
     def add_elements(self, kind: str, nodes: np.ndarray, groups: Sequence[Key] = ()) -> None:
-        """`kind` is meshio's name, and `nodes` are in VTK's order. Repeats are merged.
+        """Add elements of one kind.
+
+        `kind` is meshio's name, and `nodes` are in VTK's order. Repeats are merged.
 
         Those of the highest dimension are the cells. The others only serve their groups.
         """

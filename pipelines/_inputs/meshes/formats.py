@@ -27,7 +27,10 @@ _UNSUPPORTED = {
 
 
 def read_draft(path: Path, cell_size: float | None = None, order: int | None = None) -> Draft:
-    """`cell_size` and `order` are for a shape that has yet to be meshed."""
+    """Read a file in whichever format it has.
+
+    `cell_size` and `order` are for a shape that has yet to be meshed.
+    """
     try:
         return _read(path, cell_size, order)
     except Exception as error:

@@ -39,7 +39,10 @@ class _Elements:
 
 
 def read_gmsh(data: bytes, numbered: bool = True) -> Draft | None:
-    """None if this is another format. Groups go by name, and also by number if `numbered`."""
+    """Read an MSH file.
+
+    None if this is another format. Groups go by name, and also by number if `numbered`.
+    """
     with damage_reported():
         if not (file := open_msh(data)):
             return None

@@ -80,7 +80,7 @@ class MshFile:
 
 
 def open_msh(data: bytes) -> MshFile | None:
-    """None if this is another format."""
+    """Split an MSH file into its sections; None if this is another format."""
     start = data[:_START].replace(b"\0", b"")  # in case it is UTF-16
     header = _HEADER.search(start)
     if header and re.fullmatch(rb"2(\.\d)?|4\.1", header[1]):

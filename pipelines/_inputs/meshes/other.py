@@ -75,7 +75,7 @@ def read_other(path: Path, form: str) -> Draft:
 
 
 def read_flat_stl(path: Path) -> Draft:
-    """Its triangles as a 2D mesh."""
+    """Read a flat STL's triangles as a 2D mesh."""
     return assemble([_piece(_read(path, "stl")[0])])
 
 

@@ -14,7 +14,7 @@ from .draft import INSTANCE, Reduced
 def pressure_loads(
     reduced: Reduced, key: str, values: np.ndarray, oriented: bool, case: str
 ) -> list[topopt.Load]:
-    """Of a pressure on the facets of the group `key`, with `values` (f,) or (f, corners).
+    """The loads of a pressure on the group `key`, with `values` (f,) or (f, corners).
 
     A facet between two cells has no inward side, so there the pressure is a traction against the
     outward normal. That is known only if the corners are `oriented` as `FaceLoad` says.

@@ -5,8 +5,7 @@ import numpy as np
 import topopt
 
 from .deck import Section
-
-_VOIGT = np.array([[0, 5, 4], [5, 1, 3], [4, 3, 2]])
+from .voigt import VOIGT
 
 
 def section_materials(
@@ -36,7 +35,7 @@ def _material(
         conductivity = conductivity[np.ix_(axes, axes)]
     if len(axes) == 2 and stiffness.any():
         x, y = axes
-        own = [x, y, _VOIGT[x, y]]
+        own = [x, y, VOIGT[x, y]]
         if plane == "stress":
             stiffness = np.linalg.inv(np.linalg.inv(stiffness)[np.ix_(own, own)])
         else:

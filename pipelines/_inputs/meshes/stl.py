@@ -58,7 +58,7 @@ class Surface:
         return shells
 
     def volume(self) -> float:
-        """Of the solids, less their cavities."""
+        """The volume of the solids, less their cavities."""
         return float(np.linalg.det(self.points[self.faces] - self.points.mean(axis=0)).sum() / 6)
 
     def _shells_around(self, face: int) -> np.ndarray:

@@ -75,7 +75,7 @@ def cells_ending_at(ends: np.ndarray, nodes: np.ndarray, types: np.ndarray) -> C
 
 
 def blocks_of(lists: Sequence[Cells]) -> tuple[list[Block], int]:
-    """Of lists whose cells are numbered on from one to the next; and the count of the cells."""
+    """The blocks of lists whose cells are numbered on from one to the next; and their count."""
     blocks: list[Block] = []
     count = 0
     for cells in lists:
@@ -113,12 +113,12 @@ def _family(number: int, size: int) -> str:
 
 
 def lattice_points(axes: Sequence[np.ndarray]) -> np.ndarray:
-    """Of a grid with these coordinates along x, y and z. x runs fastest."""
+    """The points of a grid with these coordinates along x, y and z. x runs fastest."""
     return np.stack(np.meshgrid(*axes[::-1], indexing="ij")[::-1], axis=-1).reshape(-1, 3)
 
 
 def lattice_cells(counts: Sequence[int]) -> Cells:
-    """Of a grid with so many points along x, y and z."""
+    """The cells of a grid with so many points along x, y and z."""
     numbers = np.arange(np.prod(counts)).reshape(tuple(counts)[::-1]).squeeze()
     if not numbers.size or numbers.ndim < 2:
         raise InputError("the grid has no area: give it two points or more along two axes")
@@ -135,7 +135,7 @@ def piece_of(
     point_arrays: Mapping[str, np.ndarray],
     fields: Mapping[str, np.ndarray],
 ) -> Piece:
-    """Without the cells that belong to a neighbouring piece, or are blanked out."""
+    """A piece, without the cells that belong to a neighbouring one or are blanked out."""
     for name, bits in (("vtkGhostType", _ABSENT_CELL), ("vtkGhostLevels", 255)):
         if name in cell_arrays:
             present = as_integers(cell_arrays[name]).ravel() & bits == 0

@@ -68,7 +68,7 @@ class _File:
         return values.astype(dtype.newbyteorder("="), copy=False)
 
     def arrays(self, parent: Element, section: str, count: int) -> dict[str, np.ndarray]:
-        """Those of one number an entry."""
+        """The data arrays that have one number an entry."""
         return {
             name: in_rows(self.values(array, name), count, 1, name)
             for name, array in _named_arrays(parent, section)

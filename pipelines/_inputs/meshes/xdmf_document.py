@@ -17,7 +17,7 @@ _EITHER = re.compile(r"/\*\[(self::.*)\]$")  # as in /*[self::Topology or self::
 
 
 def setting(element: Element, *names: str, default: str = "") -> str:
-    """In lower case. XDMF's versions have different names for one attribute."""
+    """An attribute's value in lower case. XDMF's versions have different names for one."""
     return next((element.attrib[n] for n in names if n in element.attrib), default).strip().lower()
 
 
@@ -39,7 +39,7 @@ class Document:
         return found[0]
 
     def values(self, item: Element) -> np.ndarray:
-        """Of a DataItem."""
+        """The numbers of a DataItem."""
         if item not in self._arrays:
             self._arrays[item] = self._read(item)
         return self._arrays[item]

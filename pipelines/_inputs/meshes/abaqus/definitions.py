@@ -12,7 +12,7 @@ _PROPERTIES = ("ELASTIC", "DENSITY", "CONDUCTIVITY", *INELASTIC)
 
 
 class Definitions:
-    """Of several definitions under one name the first counts, as in CalculiX."""
+    """What a deck defines by name. Of several under one name the first counts, as in CalculiX."""
 
     def __init__(self, deck: Deck, model: Model) -> None:
         self._deck = deck

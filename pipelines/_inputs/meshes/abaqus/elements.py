@@ -100,7 +100,7 @@ class Block:
 
 
 class Elements:
-    """`blocks` has them as the deck lists them, and `labels` in rising order."""
+    """A deck's elements. `blocks` has them as the deck lists them, and `labels` in rising order."""
 
     def __init__(self, blocks: list[Block]) -> None:
         self.blocks = blocks
@@ -120,7 +120,7 @@ class Elements:
         return max((one.dim for one in self.types), default=0)
 
     def select(self, labels: np.ndarray) -> Iterator[Block]:
-        """Those that exist, by type."""
+        """The elements with these labels that exist, by type."""
         labels = labels[among(labels, self.labels)]
         places = self._order[np.searchsorted(self.labels, labels)]
         owners = np.searchsorted(self._starts, places, "right") - 1

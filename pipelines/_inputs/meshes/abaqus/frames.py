@@ -59,7 +59,7 @@ def nodal_system(card: Card) -> Frame:
 
 
 def cartesian(card: Card, points: np.ndarray) -> np.ndarray:
-    """From (r, θ, z), or from (r, θ, φ) with φ above the xy plane, in degrees."""
+    """Convert (r, θ, z), or (r, θ, φ) with φ above the xy plane, in degrees."""
     system = card.choice("SYSTEM", "RECTANGULAR", "CYLINDRICAL", "SPHERICAL")
     if system == "RECTANGULAR":
         return points

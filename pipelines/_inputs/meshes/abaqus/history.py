@@ -48,7 +48,7 @@ class History:
                     self._read(card, step, reader)
 
     def cases(self) -> dict[str, list[Action]]:
-        """Of each static step or load case; failing those, of the last step."""
+        """What acts in each static step or load case; failing those, in the last step."""
         dialect, notices = self._dialect, self._deck.notices
         cases = dict(self._replayed(dialect.abaqus))
         for name, actions in () if dialect.certain else self._replayed(not dialect.abaqus):

@@ -8,6 +8,7 @@ import topopt
 
 from ...._errors import InputError
 from ..deck import Deck, Section
+from ..voigt import PAIRS, VOIGT, rotated
 from .cards import Card, deferred, reading, real, reals
 from .definitions import Definitions
 from .elements import Block, among
@@ -23,8 +24,6 @@ _CONSTANTS = {
     "ORTHOTROPIC": 9,
     "ANISOTROPIC": 21,
 }
-_PAIRS = np.array([[0, 1, 2, 1, 0, 0], [0, 1, 2, 2, 2, 1]])  # xx, yy, zz, yz, xz, xy
-_VOIGT = np.array([[0, 5, 4], [5, 1, 3], [4, 3, 2]])
 # Where each term of an anisotropic conductivity stands on its line, in CalculiX and in Abaqus.
 _TERMS = np.array([[[0, 3, 4], [3, 1, 5], [4, 5, 2]], [[0, 1, 3], [1, 2, 4], [3, 4, 5]]])
 
@@ -113,7 +112,7 @@ class Sections:
             with reading(card):
                 own = self._own_conductivity(card)
                 # It turns as the stiffness K ⊗ K does.
-                turned = self._oriented(np.outer(own[*_PAIRS], own[*_PAIRS]), section, blocks)
+                turned = self._oriented(np.outer(own[*PAIRS], own[*PAIRS]), section, blocks)
         except InputError as error:
             if "HEAT TRANSFER" in self._model.keywords:
                 self._deck.refusals["heat"].append(str(error))
@@ -121,7 +120,7 @@ class Sections:
                 f"the conductivity of {material.name} is left out ({error})"
             )
             return None
-        return turned[:3].sum(axis=0)[_VOIGT] / np.trace(own)
+        return turned[:3].sum(axis=0)[VOIGT] / np.trace(own)
 
     def _own_conductivity(self, card: Card) -> np.ndarray:
         card.check_options()
@@ -141,10 +140,7 @@ class Sections:
             return stiffness
         dialect = self._model.dialect
         (turned, *mirrored), (other, *_) = (
-            [
-                _rotated(stiffness, axes)
-                for axes in self._orientations.of_section(card, blocks, rule)
-            ]
+            [rotated(stiffness, axes) for axes in self._orientations.of_section(card, blocks, rule)]
             for rule in (dialect.abaqus, not dialect.abaqus)
         )
         if not all(_close(turned, one) for one in mirrored):
@@ -213,15 +209,9 @@ def _constants(card: Card, count: int) -> list[float]:
     return table[0].tolist()
 
 
-def _rotated(stiffness: np.ndarray, axes: np.ndarray) -> np.ndarray:
-    tensor = stiffness[_VOIGT[:, :, None, None], _VOIGT]
-    turned = np.einsum("ia,jb,kc,ld,abcd->ijkl", *[axes] * 4, tensor, optimize=True)
-    return turned[*_PAIRS][:, *_PAIRS]
-
-
 def _is_isotropic(stiffness: np.ndarray) -> bool:
     oblique = axes_through(np.array([1.0, 2, 3]), np.array([5.0, -1, 2]))
-    return _close(stiffness, _rotated(stiffness, oblique))
+    return _close(stiffness, rotated(stiffness, oblique))
 
 
 def _close(first: np.ndarray, second: np.ndarray) -> bool:

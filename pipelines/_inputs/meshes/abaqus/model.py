@@ -19,7 +19,10 @@ _NOUNS = {"NSET": "node", "ELSET": "element"}
 
 @dataclass(frozen=True, eq=False)
 class Instance:
-    """Its labels are raised by `offset`. The assembly is the instance without a name."""
+    """A part, placed.
+
+    Its labels are raised by `offset`. The assembly is the instance without a name.
+    """
 
     name: str = ""
     part: str = ""

@@ -23,7 +23,9 @@ _COMBINATIONS: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {
 
 
 class Surfaces:
-    """`sides` and `nodes` hold the surfaces of either type, under the model's keys.
+    """A deck's surfaces.
+
+    `sides` and `nodes` hold the surfaces of either type, under the model's keys.
 
     repeating:  the keys of those that list a side more than once.
     """
@@ -88,10 +90,8 @@ class Surfaces:
             table, members = self._combined(card)
         elif card.choice("TYPE", "ELEMENT", "NODE") == "NODE":
             words = [row[0] for row in card.rows]
-            table, members = (
-                self.nodes,
-                self._model.members("NSET", words, card.scope, strict=False),
-            )
+            table = self.nodes
+            members = self._model.members("NSET", words, card.scope, strict=False)
         else:
             table, members = self.sides, self._listed(card)
         key = self._model.declare(name, card.scope)

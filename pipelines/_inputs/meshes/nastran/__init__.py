@@ -22,7 +22,10 @@ from .supports import SupportSets
 
 
 def read_nastran(path: Path) -> Deck:
-    """Only a fault of the mesh is raised. Those of the conditions are the deck's `refusals`."""
+    """Read a deck.
+
+    Only a fault of the mesh is raised. Those of the conditions are the deck's `refusals`.
+    """
     source = read_source(path)
     bulk, control = Bulk(source.bulk), Control(source.control)
     grids = Grids(bulk)

@@ -57,7 +57,7 @@ class Cards:
         return self.as_reals(self._at(columns), blank)
 
     def without(self, *flags: bytes) -> "Cards":
-        """With each of these words blanked, and the rest of its line."""
+        """The cards with each of these words blanked, and the rest of its line."""
         if not (places := self._flagged(flags)).size:
             return self
         fields, owners = self.fields.copy(), np.searchsorted(self.starts, places, "right") - 1

@@ -51,7 +51,7 @@ class Block:
 
 
 class Elements:
-    """`properties` holds the name of the card that defines each property."""
+    """A deck's elements. `properties` holds the name of the card that defines each property."""
 
     def __init__(self, bulk: Bulk, grids: Grids, from_gmsh: bool) -> None:
         self._from_gmsh = from_gmsh

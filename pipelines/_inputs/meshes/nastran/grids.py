@@ -21,7 +21,7 @@ class System:
     axes: np.ndarray
 
     def to_basic(self, coordinates: np.ndarray) -> np.ndarray:
-        """From (x, y, z), (r, θ, z) or (r, θ from z, φ), in degrees."""
+        """Convert (x, y, z), (r, θ, z) or (r, θ from z, φ), in degrees, to the basic system."""
         r, theta, third = coordinates.T
         theta, phi = np.radians(theta), np.radians(third)
         if self.kind == "C":
@@ -39,10 +39,8 @@ class System:
         rounding = 1e-12 * (np.abs(points).max(initial=0) + np.abs(self.origin).max())
         x, y, z = np.where(np.abs(local) > rounding, local, 0).T  # on the axis, angles are zero
         phi, theta = np.arctan2(y, x), np.arctan2(np.hypot(x, y), z)[:, None]
-        outward, around = (
-            np.c_[np.cos(phi), np.sin(phi), 0 * z],
-            np.c_[-np.sin(phi), np.cos(phi), 0 * z],
-        )
+        outward = np.c_[np.cos(phi), np.sin(phi), 0 * z]
+        around = np.c_[-np.sin(phi), np.cos(phi), 0 * z]
         up = np.cross(outward, around)
         if self.kind == "C":
             return np.stack([outward, around, up], axis=1) @ self.axes
@@ -51,7 +49,7 @@ class System:
 
 
 class Grids:
-    """In the file's order: `numbers`, `points` in the basic system, and `labels` for a draft."""
+    """The nodes in the file's order: `numbers`, basic `points`, and `labels` for a draft."""
 
     def __init__(self, bulk: Bulk) -> None:
         self._cards, self._defaults = _without_repeats(bulk["GRID"]), bulk["GRDSET"]

@@ -53,7 +53,7 @@ def add_property_names(model: Model, text: str) -> None:
 
 
 def add_sets(model: Model, control: Control, taken: Collection[int]) -> None:
-    """As "set:5", and as 5 too if no property and none of the `taken` numbers is 5."""
+    """Add a group for each SET: "set:5", and 5 too if no property or `taken` number is 5."""
     sets = (*_bulk_sets(model), *_control_sets(control))
     meanings = [(one, *meaning) for one in sets for meaning in _meanings(model, one)]
     counts = Counter(one.number for one, _, _ in meanings)

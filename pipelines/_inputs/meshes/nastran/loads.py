@@ -33,7 +33,7 @@ class LoadSets:
         return sorted({*self._cards, *self._sums})
 
     def only(self) -> list[tuple[float, int]]:
-        """For a deck that selects none."""
+        """The load set to use in a deck that selects none."""
         inner = {number for terms in self._sums.values() for _, number in terms}
         if len(outer := [number for number in self.numbers if number not in inner]) > 1:
             raise InputError(

@@ -12,8 +12,6 @@ from .vocabulary import CYCLIC_MATERIALS, MATERIALS, OTHER_MATERIALS
 _DENSITY = {"MAT1": 4, "MAT2": 7, "MAT8": 7, "MAT9": 22, "MAT11": 10}
 _DENSITY |= dict.fromkeys(CYCLIC_MATERIALS, 7)
 _IN_PLANE = np.ix_([0, 1, 5], [0, 1, 5])
-_VOIGT = np.array([[0, 5, 4], [5, 1, 3], [4, 3, 2]])
-_PAIRS = np.array([[0, 1, 2, 1, 0, 0], [0, 1, 2, 2, 2, 1]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,15 +20,12 @@ class Material:
     stiffness: np.ndarray
     density: float | None
 
-    def turned(self, axes: np.ndarray) -> np.ndarray:
-        """The stiffness in the basic system, where the rows of `axes` are the material's own."""
-        tensor = self.stiffness[_VOIGT[:, :, None, None], _VOIGT]
-        tensor = np.einsum("abcd,ai,bj,ck,dl->ijkl", tensor, *[axes] * 4, optimize=True)
-        return tensor[*_PAIRS[:, :, None], *_PAIRS]
-
 
 def read_material(model: Model, number: int, gives_nu13: bool) -> Material:
-    """`gives_nu13` is OptiStruct's setting by which MAT9ORT has ν13 in place of ν31."""
+    """Read a material's card.
+
+    `gives_nu13` is OptiStruct's setting by which MAT9ORT has ν13 in place of ν31.
+    """
     cards = [
         card
         for name in model.present(MATERIALS | OTHER_MATERIALS)

@@ -46,7 +46,7 @@ def unit(vectors: np.ndarray, user: str) -> np.ndarray:
 
 
 def area_vectors(corners: np.ndarray) -> np.ndarray:
-    """Of triangles or quads (n, 3 or 4, 3), by the right-hand rule."""
+    """The area vectors of triangles or quads (n, 3 or 4, 3), by the right-hand rule."""
     return np.cross(corners[:, 2] - corners[:, 0], corners[:, -1] - corners[:, 1]) / 2
 
 

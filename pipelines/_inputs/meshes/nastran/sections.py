@@ -5,6 +5,7 @@ import numpy as np
 from ...._errors import InputError
 from ..deck import Section
 from ..draft import Key
+from ..voigt import rotated
 from .cards import Cards
 from .control import Control
 from .elements import Block, rows_by_value
@@ -78,7 +79,7 @@ def _add_property(model: Model, number: int, members: Members, gives_nu13: bool)
             model.deck.add_to_groups(block.kind, block.labels[rows[share == index]], [key])
         along, normal = variant[1:4], variant[4:]
         axes = np.array([along, np.cross(normal, along), normal])
-        stiffness = material.turned(axes) if along.any() else material.stiffness
+        stiffness = rotated(material.stiffness, axes.T) if along.any() else material.stiffness
         thickness = float(variant[0]) or None
         model.deck.sections.append(Section(key, name, stiffness, material.density, thickness))
 

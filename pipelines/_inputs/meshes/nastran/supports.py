@@ -32,7 +32,7 @@ class SupportSets:
         return sorted({*self._cards, *self._unions})
 
     def only(self) -> int:
-        """For a deck that selects none; 0 if it has none."""
+        """The set of supports to use in a deck that selects none; 0 if it has none."""
         inner = {number for members in self._unions.values() for number in members}
         if len(outer := [number for number in self.numbers if number not in inner]) > 1:
             raise InputError(
@@ -46,7 +46,7 @@ class SupportSets:
         return self._model.grids.labels[np.concatenate([np.zeros(0, int), *places])]
 
     def held(self, number: int) -> list[tuple[np.ndarray, Sequence[int]]]:
-        """With the constraints on the GRID cards, which hold in every subcase."""
+        """What a set holds, with the constraints on the GRID cards, which hold in every subcase."""
         grids = self._model.grids
         held, permanent = np.zeros((len(grids.numbers), 6), bool), grids.permanent_constraints
         held[permanent != 0] = freedoms(permanent[permanent != 0], "a GRID card")
