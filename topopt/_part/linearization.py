@@ -38,7 +38,7 @@ class Clusters:
     members: sparse.csr_array
     excess: np.ndarray
     places: np.ndarray
-    width: float
+    gap: float
 
     @classmethod
     def of(
@@ -76,20 +76,26 @@ class Clusters:
             (len(tops), len(excess)),
         )
         members.eliminate_zeros()
-        return cls(measurement, reference, members, tops, places, width + _APART[mesh.dim] * size)
+        return cls(measurement, reference, members, tops, places, _APART[mesh.dim] * size)
 
     def colours(self) -> Iterator[np.ndarray]:
-        """Sets of clusters, of one load case, that lie far apart."""
-        case, place = np.divmod(self.members.indices[self.members.indptr[:-1]], len(self.places))
-        for own in (np.flatnonzero(case == one) for one in np.unique(case)):
-            points = self.places[place[own]]
+        """Sets of clusters, of one load case, whose boxes lie a `gap` apart.
+
+        Each one's load is in balance. If a neighbour took part of it, its row would be far off.
+        """
+        starts = self.members.indptr
+        case, place = np.divmod(self.members.indices, len(self.places))
+        points = self.places[place]
+        low, high = (pick.reduceat(points, starts[:-1]) for pick in (np.minimum, np.maximum))
+        for own in (np.flatnonzero(case[starts[:-1]] == one) for one in np.unique(case)):
             while own.size:
                 free, taken = np.ones(len(own), bool), np.zeros(len(own), bool)
                 while free.any():
                     taken[k := free.argmax()] = True
-                    free &= np.square(points - points[k]).sum(axis=1) > self.width**2
+                    gaps = np.maximum(low[own] - high[own[k]], low[own[k]] - high[own]).clip(0)
+                    free &= np.square(gaps).sum(axis=1) > self.gap**2
                 yield own[taken]
-                own, points = own[~taken], points[~taken]
+                own = own[~taken]
 
 
 def jacobian(
