@@ -19,7 +19,7 @@ from ._part.error import errors_of
 from ._part.level_set import first_level_set
 from ._part.part import Part
 from ._part.shape_optimization import Arrays, optimized
-from ._problem.problem import is_plain, responses_of, with_bounds
+from ._problem.problem import is_plain, responses_of, spends_all_mass, with_bounds
 from ._result.answers import misses
 from ._result.result import Result
 from ._search.settings import Settings
@@ -122,6 +122,9 @@ def _shaped(
     if is_plain(problem):
         _LOG.info("solving the part")
         return Analysis.of(part).released()
+    # Under its own weight alone, a part would only dwindle.
+    if spends_all_mass(problem) and not (solved := Analysis.of(part).released()).violation:
+        return solved
     return optimized(part, bounds, observer, resume)
 
 

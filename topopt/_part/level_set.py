@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import ndimage
 
-from .._geometry.mesh import around
+from .._geometry.mesh import around, cells_at
 from .._meshing.spline import Spline
+from .._problem.anchors import anchors_of, needed_nodes
 from .._problem.problem import DESIGNED, VOID, Problem, is_local, responses_of
 from .._problem.skeleton import keeping_bars
 from .._result.result import Result
@@ -175,7 +176,28 @@ def idle_cells(problem: Problem, solid: np.ndarray, stress: np.ndarray) -> np.nd
         return np.zeros(len(solid), bool)
     sizes = np.linalg.norm(stress, axis=2)
     usual = np.sqrt(sizes**2 @ problem.volumes / (solid @ problem.volumes))
-    return solid & (problem.fill == DESIGNED) & (sizes <= _IDLE * usual[:, None]).all(axis=0)
+    idle = solid & (problem.fill == DESIGNED) & (sizes <= _IDLE * usual[:, None]).all(axis=0)
+    return _without_load_paths(problem, solid, idle) if idle.any() else idle
+
+
+def _without_load_paths(problem: Problem, solid: np.ndarray, idle: np.ndarray) -> np.ndarray:
+    """The `idle` cells, less any piece of them on which a load hangs. A slight load, or a bar that
+    only bends, leaves little mean stress."""
+    mesh = problem.mesh
+    loaded, held = (cells_at(mesh, nodes(problem)) for nodes in (needed_nodes, anchors_of))
+
+    def reaching(cells: np.ndarray, marked: np.ndarray) -> np.ndarray:
+        found, pieces = cells.copy(), mesh.pieces(cells)
+        found[cells] = np.isin(pieces, pieces[marked[cells]])
+        return found
+
+    while idle.any():
+        working = solid & (~idle | loaded)
+        stranded = reaching(working, loaded) & ~reaching(working, held)
+        if not (needed := reaching(idle, around(mesh, stranded))).any():
+            break
+        idle = idle & ~needed
+    return idle
 
 
 def cores_of(result: Result, level: Spline, size: float) -> np.ndarray:

@@ -37,6 +37,7 @@ def test_where_weight_is_the_only_load_all_the_mass_is_used(fraction):
     problem = Problem(BEAM, [STEEL], [WALL], [WEIGHT], mass_fraction=fraction)
     result = topopt.optimize(problem, Settings(iterations=60))
     assert result.mass == pytest.approx(problem.mass_limit, rel=0.01)
+    assert topopt.smooth(result).mass == pytest.approx(problem.mass_limit, rel=0.01)
     assert result.pieces == 1
     assert "uses all the mass given" in " ".join(result.warnings)
 
