@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._errors import InputError
 from .._meshing.spline import Spline
 from .._problem.problem import is_local
 from .analysis import Analysis
@@ -126,7 +127,10 @@ def optimized(
         controls = Controls(now.part, stage.fairings, stage.coarseness)
         if not len(controls.kinds):
             break
-        part, memory = _advanced(now, controls, bounds, memory, stage)
+        try:
+            part, memory = _advanced(now, controls, bounds, memory, stage)
+        except InputError:  # a new cut has severed a bar on which a load hangs
+            break
         now = Analysis.of(part, local, before := now.released())
         if now.setback_from(before) > _BROKEN:  # a bar has gone: take the step back
             now = Analysis.of(before.part, local, now.released())
