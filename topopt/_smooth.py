@@ -26,7 +26,7 @@ from ._search.settings import Settings
 
 _LOG = logging.getLogger("topopt")
 _CORRECTIONS = 2  # of the design's limits, if its part cannot hold them
-_NOTABLE_ERROR = 0.1
+_NOTABLE_ERROR, _NOTABLE_EXCESS = 0.1, 0.005
 _HOPELESS = 1.0  # an excess, as a logarithm, that no other design would mend
 
 
@@ -61,7 +61,7 @@ def smooth(
         limits = tuple(
             one | {"error": error} for one, error in zip(part.limits, errors_of(best), strict=True)
         )
-    for message in (faults := misses(part)):
+    for message in (faults := [*_overweight(part), *misses(part)]):
         warnings.warn(message, DesignWarning, stacklevel=2)
     kept = [text for text in result.warnings if text not in misses(result)]
     notices = (*kept, *_dents(best.part), *_unsettled(limits), *faults)
@@ -126,6 +126,13 @@ def _shaped(
     if spends_all_mass(problem) and not (solved := Analysis.of(part).released()).violation:
         return solved
     return optimized(part, bounds, observer, resume)
+
+
+def _overweight(part: Result) -> list[str]:
+    return [
+        f"the smooth part weighs {part.mass:.4g}, above the limit of {part.mass_limit:.4g}, since "
+        "its thinnest bars cannot be made thinner: use smaller cells"
+    ] * (part.mass > (1 + _NOTABLE_EXCESS) * part.mass_limit)
 
 
 def _unsettled(limits: tuple[dict, ...]) -> list[str]:
