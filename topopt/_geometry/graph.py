@@ -55,6 +55,13 @@ def label_pieces(neighbours: np.ndarray, kinds: np.ndarray) -> np.ndarray:
     return labels
 
 
+def pieces_with(piece: np.ndarray, marked: np.ndarray) -> np.ndarray:
+    """The cells of every piece that has a marked cell."""
+    chosen = np.zeros(piece.max() + 2, bool)
+    chosen[piece[marked]], chosen[-1] = True, False
+    return chosen[piece]
+
+
 @kernel
 def _mark_nodes(
     first: int, last: int, cells: np.ndarray, chosen: np.ndarray, out: np.ndarray

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
-from .._geometry.mesh import around, cells_at
+from .._geometry.graph import label_pieces, pieces_with
+from .._geometry.mesh import around, cells_at, neighbours_of
 from .._meshing.spline import Spline
 from .._problem.anchors import anchors_of, needed_nodes
 from .._problem.problem import DESIGNED, VOID, Problem, is_local, responses_of
@@ -187,9 +188,7 @@ def _without_load_paths(problem: Problem, solid: np.ndarray, idle: np.ndarray) -
     loaded, held = (cells_at(mesh, nodes(problem)) for nodes in (needed_nodes, anchors_of))
 
     def reaching(cells: np.ndarray, marked: np.ndarray) -> np.ndarray:
-        found, pieces = cells.copy(), mesh.pieces(cells)
-        found[cells] = np.isin(pieces, pieces[marked[cells]])
-        return found
+        return pieces_with(label_pieces(neighbours_of(mesh), cells - np.int8(1)), marked)
 
     while idle.any():
         working = solid & (~idle | loaded)

@@ -8,7 +8,7 @@ import heapq
 import numpy as np
 
 from .._geometry.balls import Balls
-from .._geometry.graph import beside, count_parts, label_pieces
+from .._geometry.graph import beside, count_parts, label_pieces, pieces_with
 from .._geometry.mesh import Mesh, cells_at, neighbours_of, nodes_of, thick
 from .._geometry.topology import facets_of
 from .._machine.jit import kernel
@@ -54,8 +54,8 @@ class Joiner:
         for _ in range(3):
             solid = self.unpinched(solid, rank)
             piece = label_pieces(self.neighbours, solid - np.int8(1))
-            anchored = _pieces_with(piece, self._supported)
-            solid = self._rules.raised(anchored | _pieces_with(piece, wanted)) & solid
+            anchored = pieces_with(piece, self._supported)
+            solid = self._rules.raised(anchored | pieces_with(piece, wanted)) & solid
             if not (stranded := solid & ~anchored).any():
                 break
             solid = self._with(
@@ -157,13 +157,6 @@ def hinge_in(mesh: Mesh, solid: np.ndarray) -> int | None:
         if (shared := nodes[(owner[nodes] != own) & (nodes >= 0)]).size:
             return int(shared[0])
     return None
-
-
-def _pieces_with(piece: np.ndarray, marked: np.ndarray) -> np.ndarray:
-    """The cells of every piece that has a marked cell."""
-    chosen = np.zeros(piece.max() + 2, bool)
-    chosen[piece[marked]], chosen[-1] = True, False
-    return chosen[piece]
 
 
 @kernel
