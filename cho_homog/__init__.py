@@ -10,7 +10,7 @@ from ._build import build_database
 from ._cell import Cell, equilibrate
 from ._database import Database, Table, read_database, write_database
 from ._errors import InputError, PatternError
-from ._homogenize import conductivity, homogenize, localize
+from ._homogenize import conductivity, expansion, homogenize, localize
 from ._lattices import lattice
 from ._phases import Phases
 from ._recipe import Recipe
@@ -28,6 +28,7 @@ __all__ = [
     "build_database",
     "conductivity",
     "equilibrate",
+    "expansion",
     "find_thresholds",
     "homogenize",
     "lattice",

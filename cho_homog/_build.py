@@ -9,7 +9,7 @@ from ._cell import Cell, equilibrate, resample, uniform_energy
 from ._database import Database, Table
 from ._errors import PatternError
 from ._forming import forming_range, interface_shares, scanned
-from ._homogenize import conductivity, localize
+from ._homogenize import properties
 from ._patterns import PATTERNS, pattern_named
 from ._recipe import Recipe, sample_classes
 
@@ -77,7 +77,8 @@ def build_database(recipe: Recipe, mapper: Callable[..., Iterable[Outcome]] = ma
             sigma=sigma,
             **{
                 key: np.array([row[key][i] for row, i in zip(rows, sides, strict=True)])
-                for key in ("stiffness", "conductivity", "concentration")
+                for key in ("stiffness", "conductivity", "concentration", "expansion")
+                if key in rows[0]
             },
             density=recipe.phases.mean_density(sigma),
             energy=energy,
@@ -104,15 +105,11 @@ def _compute(task: _Task | _Melts) -> Outcome:
     ):  # perhaps only the ripple of a coarse grid
         cell = equilibrate(task.pattern, task.sigma, recipe.gamma, refinement=1.5)
     both = (cell, cell.swapped())
-    stiffness, concentration = zip(
-        *(localize(side, recipe.phases, recipe.plane) for side in both), strict=True
-    )
+    found = [properties(side, recipe.phases, recipe.plane) for side in both]
     return {
         "energy": np.array(cell.energy),
         "size": cell.size,
-        "stiffness": np.array(stiffness),
-        "concentration": np.array(concentration),
-        "conductivity": np.array([conductivity(side, recipe.phases) for side in both]),
+        **{key: np.array([one[key] for one in found]) for key in found[0]},
         "phi": np.array([_stored(side) for side in both]),
     }
 

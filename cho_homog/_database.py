@@ -33,6 +33,7 @@ class Table:
     forming:        (2,), the least and the largest σ at which the class forms from noise; NaN if
                     it never does, and None in a database that was built without it.
     concentration:  (s, 2, v, v), of the stress in each phase, as from `localize`; or None.
+    expansion:      (s, dim, dim), as from `expansion`; None unless the phases have theirs.
     """
 
     sigma: np.ndarray
@@ -45,6 +46,7 @@ class Table:
     conductivity: np.ndarray | None = None
     forming: np.ndarray | None = None
     concentration: np.ndarray | None = None
+    expansion: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +113,7 @@ def _read(root: h5py.Group) -> Database:
             attrs.get("conductivity"),
             str(attrs.get("mixing", "linear")),
             attrs.get("strength"),
+            attrs.get("expansion"),
         ),
         gamma=float(attrs["gamma"]),
         dim=int(attrs["dim"]),
@@ -149,8 +152,9 @@ def _write(database: Database, root: h5py.Group) -> None:
     )
     if all(table.conductivity is not None for table in database.tables.values()):
         root.attrs["conductivity"] = recipe.phases.conductivity
-    if recipe.phases.strength:
-        root.attrs["strength"] = recipe.phases.strength
+    for name in ("strength", "expansion"):
+        if values := getattr(recipe.phases, name):
+            root.attrs[name] = values
     for name, table in database.tables.items():
         _write_table(table, root.create_group(name))
 
@@ -171,6 +175,7 @@ def _write_table(table: Table, group: h5py.Group) -> None:
     further_axes = {"stiffness": ["row", "column"], "cell_size": ["axis"], "phi": axes}
     further_axes |= {
         "conductivity": ["axis", "other_axis"],
+        "expansion": ["axis", "other_axis"],
         "concentration": ["phase", "row", "column"],
     }
     if table.forming is not None:

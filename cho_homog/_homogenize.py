@@ -1,4 +1,4 @@
-"""A cell's stiffness and conductivity: which grids its pattern and its mixing are solved on."""
+"""A cell's stiffness, conductivity and expansion, and the grids that they are solved on."""
 
 import warnings
 from collections.abc import Callable, Sequence
@@ -12,12 +12,13 @@ from ._connectivity import islands
 from ._errors import InputError, PatternError
 from ._grid import VOIGT, Solution
 from ._lattices import LATTICES
-from ._phases import Phases, lame_of
+from ._phases import Phases, expansion_of, lame_of
 
 _COARSENING = 0.75
 _SHARP_TOLERANCE = 2e-5  # far below the error of the staircase
 _SHARP_3D = 0.5  # of the pattern's own points, an edge; and at least 40
 _ORDER = 1.5  # of a lattice's error, as measured: partly filled voxels add h to the elements' h²
+_BATCH = 50_000  # pixels
 _CUBIC = ("gyroid", "spheres", "primitive", "diamond", "octet")
 
 Moduli = Callable[[np.ndarray], Sequence[np.ndarray]]  # of a field: φ, or labels
@@ -45,7 +46,61 @@ def localize(cell: Cell, phases: Phases, plane: str = "strain") -> tuple[np.ndar
 
     Under a mean stress Σ, von Mises's stress is below √(Σ · Q · Σ) in 99% of each phase.
     """
-    tensor, finest, field = _elastic(cell, phases, plane)
+    return _localized(cell, phases, plane, _elastic(cell, phases, plane))
+
+
+def expansion(cell: Cell, phases: Phases, plane: str = "strain") -> np.ndarray:
+    """The cell's mean strain (dim, dim) for each degree, when it is free of mean stress.
+
+    In plane strain the cell is held along z, which adds to its strain in the plane.
+    """
+    if phases.expansion is None:
+        raise InputError("the phases have no expansion: give them one each")
+    return _expanded(cell, phases, plane, _elastic(cell, phases, plane))
+
+
+def properties(cell: Cell, phases: Phases, plane: str) -> dict[str, np.ndarray]:
+    """All that a table has of a cell, by name, from one elastic solve."""
+    solved = _elastic(cell, phases, plane)
+    stiffness, forms = _localized(cell, phases, plane, solved)
+    found = {
+        "stiffness": stiffness,
+        "concentration": forms,
+        "conductivity": conductivity(cell, phases),
+    }
+    return found | (
+        {"expansion": _expanded(cell, phases, plane, solved)} if phases.expansion else {}
+    )
+
+
+def _expanded(cell: Cell, phases: Phases, plane: str, solved: _Solved) -> np.ndarray:
+    """By Levin's theorem, the thermal stress is the mean of α : σ under each unit strain."""
+    field, dim = solved.field, solved.field.ndim
+
+    def placed(values: np.ndarray) -> np.ndarray:
+        if cell.labels is not None:
+            return _by_label(values, field)
+        return values.mean() + (values[0] - values[1]) / 2 * field.clip(-1, 1)
+
+    own = expansion_of(phases, placed)
+    if dim == 2 and plane == "strain":
+        lam, mu = _lame(cell, phases, field, None)
+        own = own * (1 + lam / np.where(mu, 2 * (lam + mu), 1))
+    stiffness, thermal = np.zeros_like(solved.tensor), np.zeros(len(solved.tensor))
+    for first in range(0, field.size, _BATCH):
+        pixels = np.unravel_index(range(first, min(first + _BATCH, field.size)), field.shape)
+        stresses = solved.finest.stresses(np.transpose(pixels))
+        stiffness += stresses.sum(axis=0)
+        thermal += own[pixels] @ stresses[:, :dim].sum(axis=1)
+    tensor = np.zeros((dim, dim))
+    tensor[*np.transpose(VOIGT[dim])] = np.linalg.lstsq(stiffness.T, thermal, rcond=1e-7)[0]
+    return (tensor + tensor.T) / 2
+
+
+def _localized(
+    cell: Cell, phases: Phases, plane: str, solved: _Solved
+) -> tuple[np.ndarray, np.ndarray]:
+    tensor, finest, field = solved
     if cell.labels is not None:
         regions = [field == k for k in range(len(phases.young))]
     elif all(phases.young):

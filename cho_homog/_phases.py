@@ -20,7 +20,8 @@ class Phases:
     Without `density`, the first solid's is 1 and the others are in the ratio of the moduli, so that
     none is stiffer for its mass; `conductivity` has the same default. `mixing` gives the moduli
     between two phases: "linear" in φ, as in the paper; "log", whose logarithms are; or "sharp",
-    which has nothing between them. `strength` is von Mises's.
+    which has nothing between them. `strength` is von Mises's, and `expansion` the strain
+    for each degree.
     """
 
     young: tuple[float, ...] = (1000.0, 100.0)
@@ -29,6 +30,7 @@ class Phases:
     conductivity: tuple[float, ...] | None = None
     mixing: str = "linear"
     strength: tuple[float, ...] | None = None
+    expansion: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
         young = np.asarray(self.young, float)
@@ -49,6 +51,8 @@ class Phases:
             self._accept(name, least, np.inf, "positive numbers")
         if self.strength is not None:
             self._accept("strength", least, np.inf, "positive numbers")
+        if self.expansion is not None:
+            self._accept("expansion", -np.inf, np.inf, "numbers")
         if self.mixing not in _MIXINGS:
             raise InputError(f"mixing = {self.mixing!r}: choose from {', '.join(_MIXINGS)}")
 
@@ -72,6 +76,13 @@ class Phases:
     def mean_density(self, sigma: np.ndarray) -> np.ndarray:
         """Density of any pattern whose mean composition is σ."""
         return _mixed(np.array(self.density), sigma, "linear")
+
+
+def expansion_of(phases: Phases, placed: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    """α at each pixel. Between two phases, it is the thermal stress 3Kα that mixes."""
+    bulk = np.array(phases.young) / (1 - 2 * np.array(phases.poisson))
+    mixed = placed(bulk)
+    return placed(bulk * np.array(phases.expansion)) / np.where(mixed, mixed, 1)
 
 
 def lame_of(

@@ -58,6 +58,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         ("density", None, "default: 1 and E_B/E_A"),
         ("conductivity", None, "of heat; default: 1 and E_B/E_A"),
         ("strength", None, "von Mises's, for a limit on failure"),
+        ("expansion", None, "the strain for each degree, for a load that warms"),
     ):
         add(f"--{name}", type=float, nargs="+", default=default, metavar=("A", "B"), help=text)
     add(
@@ -99,7 +100,13 @@ def _work(parser: ArgumentParser, options: Namespace) -> None:
             what = "a melt, and not to images" if images else "images, and none is given"
             raise InputError(f"--{name.replace('_', '-')} applies to {what}: leave it out")
     poisson = options.poisson or (0.3,) * len(options.young)
-    others = options.density, options.conductivity, options.mixing, options.strength
+    others = (
+        options.density,
+        options.conductivity,
+        options.mixing,
+        options.strength,
+        options.expansion,
+    )
     phases = cho_homog.Phases(options.young, poisson, *others)
     if images:
         _from_images(options, phases, images)

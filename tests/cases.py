@@ -6,9 +6,8 @@ import numpy as np
 
 import cho_homog
 import topopt
-from topopt._geometry.integrals import mass_shares
 from topopt._geometry.order import with_order
-from topopt._responses.physics import weights_of
+from topopt._responses.weights import Weights
 
 ROOT = Path(__file__).parent.parent
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -132,5 +131,4 @@ def solid_forces(problem):
     """With the weight of the part, if all of it is solid."""
     densities = [one.density_at() for one in problem.materials]
     masses = problem.volumes * np.take(densities, problem.allowed.argmax(axis=0))
-    shares = mass_shares(problem.mesh.points, problem.mesh.cells, lumped=False)
-    return problem.forces + weights_of(problem, shares, masses)
+    return problem.forces + Weights(problem).forces(masses)

@@ -6,15 +6,19 @@ Put a `Mesh`, `Material`s, `Support`s and `Load`s into a `Problem`, and `optimiz
 from ._errors import DesignWarning, InputError, SolveError
 from ._geometry.grid import grid
 from ._geometry.mesh import Group, Mesh
+from ._geometry.relations import Relations
 from ._machine.resources import Resources, resources
 from ._materials.material import Material
 from ._materials.tensors import isotropic, orthotropic
 from ._optimize import optimize
+from ._problem.connections import Equation, Tie
 from ._problem.heat import Heat, Temperature
 from ._problem.loads import Load, PointMass
-from ._problem.places import Region, Support
+from ._problem.places import Region
 from ._problem.problem import Problem
 from ._problem.question import Limit, Objective
+from ._problem.references import Rigid
+from ._problem.supports import Support
 from ._reanalyze import reanalyze
 from ._resolve import Resolved, voxelize
 from ._responses.body import Body, Gradient
@@ -29,6 +33,7 @@ __all__ = [
     "Body",
     "Design",
     "DesignWarning",
+    "Equation",
     "Gradient",
     "Group",
     "Heat",
@@ -42,14 +47,17 @@ __all__ = [
     "PointMass",
     "Problem",
     "Region",
+    "Relations",
     "Resolved",
     "Resources",
     "Result",
+    "Rigid",
     "Settings",
     "SolveError",
     "State",
     "Support",
     "Temperature",
+    "Tie",
     "analyze",
     "grid",
     "isotropic",

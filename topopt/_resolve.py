@@ -8,18 +8,20 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from ._errors import InputError, positive
+from ._geometry.constraints import Constraints
 from ._geometry.mesh import Mesh, box_of, size_of
-from ._geometry.restraint import steadied
 from ._geometry.voxels import Voxels
 from ._machine.threads import single_threaded_blas
 from ._materials.cells import CellTensors, packed
 from ._materials.tensors import ENGINEERING
 from ._meshing.conversion import flat_simplices
+from ._problem.conditions import Conditions
+from ._problem.problem import conditions_of
 from ._problem.sampling import Sampling
-from ._responses.conduction import conductivities, lift_of
+from ._responses.conduction import conductivities, drawn_by, lift_of
 from ._result.result import Result, contents_of
 from ._solvers.dilatation import dilatation
-from ._solvers.equilibrium import Equilibrium
+from ._solvers.equilibrium import Equilibrium, compliance_with
 
 _TOLERANCE = 1e-7
 _LOCKING = 4  # λ / μ, beyond which λ acts on each voxel's mean change of volume alone
@@ -53,32 +55,37 @@ class Resolved:
         return voxelize(self.result.problem.mesh, self.voxel_size)
 
     def compliance(self, lame: ArrayLike | None = None) -> float:
-        """f·u over all cases, for the images (λ, μ); in plane stress, λ is the reduced one.
+        """The compliance over all cases, for images (λ, μ). In plane stress, λ is the reduced one.
 
         The elements are bilinear or trilinear, with a mean dilatation, so a rubber does not lock.
         """
         result, problem = self.result, self.result.problem
         if not problem.cases:
             raise InputError("this problem has no load, so it has no compliance")
+        if conditions_of(problem).warmings:
+            raise InputError(
+                "a resolved structure is not solved under warming: leave that load out"
+            )
         moduli = self._images("lame", lame, 2)
         with single_threaded_blas():
             inside, sampling = self._sampled(result.design.solid, moduli[1] != 0)
             mesh, (lam, mu) = sampling.new, moduli[:, inside].astype(float)
-            fixed = steadied(mesh, np.column_stack([*map(sampling.marked, problem.fixed.T)]))
-            weights = result.forces - problem.forces
-            forces = np.array(
-                [sampling.spread(own) + sampling.spread(weight) for own, weight in zip(
-                    problem.forces, weights, strict=True)]
-            )  # fmt: skip
+            statement = sampling.restated(conditions_of(problem), result.forces - problem.forces)
+            flags = {"elastic": True, "vibrates": False, "whole": False}
+            conditions = Conditions.of(statement, problem.thickness, **flags)
+            forces, constraints = (
+                conditions.with_references(conditions.forces),
+                conditions.constraints,
+            )
+            del statement, conditions
             excess = np.nan_to_num(lam - _LOCKING * mu).clip(0)
             tensors = self._stiffness(self.cells[inside], lam - excess, mu)
-            equilibrium = Equilibrium(mesh, fixed, forces, problem.thickness, all_cells=True)
+            equilibrium = Equilibrium(mesh, constraints, forces, problem.thickness, all_cells=True)
             solution = equilibrium.solve_exactly(tensors, tolerance=_TOLERANCE)
             if not excess.any():
                 return solution.compliance
-            added = dilatation(mesh, excess * problem.thickness)
-            return equilibrium.work(
-                solution.stiffness.solve(solution.forces, solution.displacement, _TOLERANCE, added)
+            return compliance_with(
+                solution, dilatation(mesh, excess * problem.thickness), _TOLERANCE
             )
 
     def heat(self, conductivity: ArrayLike | None = None) -> float:
@@ -97,9 +104,9 @@ class Resolved:
             known = np.isfinite(problem.temperature)
             held, power = sampling.marked(known), sampling.spread(problem.power[:, None]).T
             lift = sampling.nearest(lift_of(problem)[0], known, held)[None]
-            unheld = Equilibrium(mesh, np.zeros((len(held), 1), bool), power[..., None], 1.0)
-            drawn = problem.thickness * unheld.stiffness(tensors).product(lift) if lift.any() else 0
-            flow = Equilibrium(mesh, held[:, None], (power - drawn)[..., None], problem.thickness)
+            drawn = drawn_by(mesh, tensors, lift, problem.thickness)
+            constraints = [Constraints.holding(held[:, None])]
+            flow = Equilibrium(mesh, constraints, power - drawn, problem.thickness)
             rise = flow.solve_exactly(tensors, tolerance=_TOLERANCE**1.5).displacement
             return float(np.vdot(power, rise + lift))
 

@@ -74,7 +74,7 @@ def infill_arguments(entry: Spec, dim: int, plane: str) -> Spec:
 
     The tables are for two Poisson ratios, between which a compliance is very nearly linear.
     """
-    for key in ("young", "poisson", "strength", "conductivity"):
+    for key in ("young", "poisson", "strength", "conductivity", "expansion"):
         if isinstance(entry.get(key), list | dict):
             raise InputError(f"{key} = {entry[key]}: a lattice's solid is isotropic; give a number")
     lattice, young, poisson = lattice_named(entry["lattice"]), entry["young"], entry["poisson"]
@@ -93,6 +93,9 @@ def infill_arguments(entry: Spec, dim: int, plane: str) -> Spec:
     arguments |= {"stiffness": stiffness, "out_of_plane": row, "parameter": lattice.fraction}
     arguments["density"] = entry["density"] * lattice.fraction
     arguments["parameter_range"] = _checked_range(entry.get("parameter", _USUAL), lattice)
+    if "expansion" in entry:  # one solid expands alike, whatever its shape
+        arguments["expansion"] = entry["expansion"]
+        arguments["young_z"] = 1 / compliance[:, 2, 2] if (dim, plane) == (2, "strain") else None
     if "conductivity" in entry:
         arguments["conductivity"] = entry["conductivity"] * lattice.conductivity
     if "strength" in entry:

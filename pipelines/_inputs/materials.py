@@ -18,7 +18,15 @@ from .shipped import find
 from .strengths import from_phases
 from .tables import further_columns, is_database, read_table
 
-_TURNING = ("name", "angle", "period", "strength", "conductivity")  # keys of any material
+_TURNING = (
+    "name",
+    "angle",
+    "period",
+    "strength",
+    "conductivity",
+    "expansion",
+    "cylindrical",
+)  # keys of any material
 _RANGES = ("sigma", "parameter")
 _NEAR, _NOTABLE = 0.01, 0.02  # of σ to where it forms; of the solid, beyond that
 
@@ -46,6 +54,7 @@ class Copolymer(topopt.Material):
         period: int = 180,
         strength: Any = None,
         parameter_range: ArrayLike | None = None,
+        cylindrical: ArrayLike | None = None,
     ) -> None:
         table, row = origin.table, _out_of_plane(origin)
         self.given_strength = strength  # which a result stores
@@ -61,6 +70,8 @@ class Copolymer(topopt.Material):
             strength=strength,
             conductivity=table.conductivity,
             parameter_range=parameter_range,
+            cylindrical=cylindrical,
+            **_expansion(origin, row),
         )
         self.origin = origin
 
@@ -113,12 +124,14 @@ def lattice_material(
     strength: float | None = None,
     conductivity: float | None = None,
     parameter_range: ArrayLike | None = None,
+    expansion: float | None = None,
 ) -> topopt.Material:
     """A shipped lattice of an isotropic solid. The arguments are a problem file's keys."""
     if dim not in (2, 3) or plane not in ("strain", "stress"):
         raise InputError(f'dim = {dim}, plane = {plane!r}: give 2 or 3, and "strain" or "stress"')
     entry = {"lattice": lattice, "young": young, "poisson": poisson, "density": density}
     given = {"strength": strength, "conductivity": conductivity, "parameter": parameter_range}
+    given["expansion"] = expansion
     entry |= {key: value for key, value in given.items() if value is not None}
     return Infill(name or lattice, angle=angle, **infill_arguments(entry, dim, plane))
 
@@ -128,18 +141,23 @@ def candidates(
 ) -> list[topopt.Material]:
     """One for each class and each angle. `path` is the entry's database or table, if any."""
     name, period = entry.get("name", default_name), entry.get("period", 180)
-    angle = entry.get("angle", "free" if "database" in entry else 0)
+    cylindrical = entry.get("cylindrical")
+    angle = entry.get("angle", "free" if "database" in entry and cylindrical is None else 0)
     angles = [(f"_{one:g}", one) for one in angle] if isinstance(angle, list) else [("", angle)]
     if entry.keys() >= set(_RANGES):
         raise InputError("sigma and parameter are the same thing: give one of them")
     wanted = entry.get("sigma", entry.get("parameter"))
     if path and "database" in entry:
         require(entry, ("database",), ("classes", *_RANGES, *_TURNING), "a database")
-        if "conductivity" in entry:
-            raise InputError("a database has its own conductivity: set it with build_database")
+        for key in entry.keys() & {"conductivity", "expansion"}:
+            raise InputError(
+                f"a database has its own {key}: set it with build_database --{key} A B"
+            )
         prefix, strength = f"{name}_" if name else "", entry.get("strength")
         return [
-            Copolymer(prefix + origin.pattern + suffix, origin, one, period, strength, own)
+            Copolymer(
+                prefix + origin.pattern + suffix, origin, one, period, strength, own, cylindrical
+            )
             for origin, own in _within(_classes(entry, path, dim, plane), wanted)
             for suffix, one in angles
         ]
@@ -149,13 +167,18 @@ def candidates(
         )
         arguments = infill_arguments(entry, dim, plane)
         return [
-            Infill(name + suffix, angle=one, period=period, **arguments) for suffix, one in angles
+            Infill(name + suffix, angle=one, period=period, cylindrical=cylindrical, **arguments)
+            for suffix, one in angles
         ]
     stiffness: np.ndarray | None
-    further: Spec = {key: entry[key] for key in ("strength", "conductivity") if key in entry}
+    further: Spec = {
+        key: entry[key] for key in ("strength", "conductivity", "expansion") if key in entry
+    }
     if path:
         require(entry, ("table",), (*_RANGES, *_TURNING, "out_of_plane"), "a table")
         parameter, density, stiffness = read_table(path)
+        if "expansion" in further:  # the same in every sample
+            further["expansion"] = [further["expansion"]] * len(parameter)
         further = _of_table(further_columns(path), further, plane)
     else:
         conducts = "conductivity" in entry and not entry.keys() & {"young", "stiffness"}
@@ -166,7 +189,7 @@ def candidates(
     row = entry.get("out_of_plane")
     if row is not None and plane == "stress":
         raise InputError("out_of_plane does not apply in plane stress, where σzz = 0: remove it")
-    further["parameter_range"] = wanted
+    further |= {"parameter_range": wanted, "cylindrical": cylindrical}
     return [
         topopt.Material(name + suffix, stiffness, density, one, parameter, period, row, **further)
         for suffix, one in angles
@@ -181,7 +204,7 @@ def _strength(given: Any, stored: Any, concentration: np.ndarray | None) -> Any:
 
 
 def _of_table(columns: Spec, given: Spec, plane: str) -> Spec:
-    """The strength and conductivity of a table, from those `given` and from its own."""
+    """The strength, conductivity and expansion of a table, from those `given` and from its own."""
     if plane and (own := columns.get("plane", "none")) not in ("none", plane):
         raise InputError(
             f'the table is for plane {own}, and the domain is not: set plane = "{own}", '
@@ -190,7 +213,10 @@ def _of_table(columns: Spec, given: Spec, plane: str) -> Spec:
     strength = _strength(
         given.get("strength"), columns.get("strength"), columns.get("concentration")
     )
-    return {"conductivity": columns.get("conductivity")} | given | {"strength": strength}
+    own = {"conductivity": columns.get("conductivity"), "expansion": columns.get("expansion")}
+    if own["expansion"] is not None and own["expansion"].shape[-1] == 2:  # it counts z already
+        own["expansion"] = np.pad(own["expansion"], ((0, 0), (0, 1), (0, 1)))
+    return own | given | {"strength": strength}
 
 
 def _within(origins: list[Origin], wanted: Any) -> list[tuple[Origin, np.ndarray | None]]:
@@ -238,6 +264,25 @@ def _out_of_plane(origin: Origin) -> np.ndarray | None:
     if not np.allclose(a + b * (lam + mu) / mu.max(), lam, atol=1e-3 * mu.max()):
         return None  # the phases have one k and different λ
     return a * np.array([1, 1, 0]) + b / mu.max() * (stiffness[:, 0] + stiffness[:, 1]) / 2
+
+
+def _expansion(origin: Origin, row: np.ndarray | None) -> Spec:
+    """A class's expansion, and its modulus along z, as a `Material` takes them.
+
+    In plane strain the table's includes what holding z adds. Along z the phases act in parallel.
+    """
+    table, recipe = origin.table, origin.database.recipe
+    if table.expansion is None or recipe.dim == 3:
+        return {"expansion": table.expansion}
+    whole = np.pad(table.expansion, ((0, 0), (0, 1), (0, 1)))
+    if row is None or recipe.plane == "stress":
+        return {"expansion": whole}
+    moduli = np.outer(table.sigma, [1, -1]) / 2 + 0.5
+    moduli *= recipe.phases.young
+    whole[:, 2, 2] = moduli @ np.array(recipe.phases.expansion) / moduli.sum(axis=1)
+    added = np.linalg.solve(table.stiffness, row[..., None])[..., 0] * whole[:, 2, 2:]
+    whole[:, :2, :2] -= added[:, [[0, 2], [2, 1]]] * [[1, 0.5], [0.5, 1]]
+    return {"expansion": whole, "young_z": moduli.sum(axis=1)}
 
 
 def _classes(entry: Spec, path: Path, dim: int, plane: str) -> list[Origin]:

@@ -11,8 +11,8 @@ from .schema import KEYS, PATHS, REPEATED, Spec, check_key
 # Setting one key of a line takes the others' place.
 _ALTERNATIVES = (
     ("mass", "mass_fraction"),
-    ("at", "box", "group", "cylinder", "ball"),
-    ("force", "traction", "pressure", "body", "moment", "gravity"),
+    ("at", "box", "group", "cylinder", "ball", "rigid"),
+    ("force", "traction", "pressure", "body", "moment", "gravity", "bearing", "spin", "warming"),
     ("power", "source", "flux"),
     ("most", "least"),
     ("minimize", "maximize"),
@@ -20,7 +20,9 @@ _ALTERNATIVES = (
     ("fill", "allow"),
     ("sigma", "parameter"),
 )
-_FIRST_HOMES = {"mass": "design.mass", "case": "load.case"}  # other sections have them too
+# Other sections have these keys too.
+_FIRST_HOMES = {"mass": "design", "case": "load", "name": "material", "stiffness": "material"}
+_FIRST_HOMES |= {"value": "temperature"}
 
 
 def apply(spec: Spec, assignment: str) -> None:
@@ -69,7 +71,7 @@ def full_key(key: str) -> str:
     if "." in key:
         return key
     homes = [f"{section}.{key}" for section, keys in KEYS.items() if key in keys]
-    homes = [_FIRST_HOMES[key]] if key in _FIRST_HOMES else homes
+    homes = [f"{_FIRST_HOMES[key]}.{key}"] if key in _FIRST_HOMES else homes
     if len(homes) != 1:
         everything = dict.fromkeys(name for keys in KEYS.values() for name in keys)
         raise InputError(f"unknown or ambiguous key: {suggestion(key, homes or everything)}")

@@ -192,7 +192,7 @@ def _inertia(spec: Spec, deck: "Conditions") -> "Inertia":
     objective = spec.get("objective", {})
     quantities = [objective.get("minimize"), objective.get("maximize")]
     quantities += [limit.get("of") for limit in spec.get("limit", [])]
-    gravity = any("gravity" in load for load in spec.get("load", []))
+    gravity = any(load.keys() & {"gravity", "spin"} for load in spec.get("load", []))
     return deck.inertia(Asked("frequency" in quantities, gravity, bool(spec.get("point_mass"))))
 
 
@@ -234,7 +234,7 @@ def _without_idle_cases(
 
 
 def _question(spec: Spec, deck: "Conditions | None") -> Spec:
-    """The arguments for what is asked, for masses and for heat."""
+    """The arguments for what is asked, for masses, for connections and for heat."""
     for index, limit in enumerate(spec.get("limit", [])):
         if "of" not in limit:
             raise InputError(f"limit[{index}] needs the key of, which names its quantity: add it")
@@ -250,6 +250,9 @@ def _question(spec: Spec, deck: "Conditions | None") -> Spec:
         "objective": topopt.Objective(**objective) if objective else None,
         "limits": [topopt.Limit(**entry) for entry in spec.get("limit", [])],
         "point_masses": [topopt.PointMass(**entry) for entry in spec.get("point_mass", [])],
+        "rigids": [topopt.Rigid(**entry) for entry in spec.get("rigid", [])],
+        "ties": [topopt.Tie(**entry) for entry in spec.get("tie", [])],
+        "equations": [topopt.Equation(**entry) for entry in spec.get("equation", [])],
         "temperatures": temperatures,
         "heats": heats,
     }

@@ -21,12 +21,20 @@ def _is_array(value: Any) -> bool:
     return isinstance(value, list) and all(_is_number(v) or _is_array(v) for v in value)
 
 
+def _is_tables(value: Any) -> bool:
+    return isinstance(value, list) and all(isinstance(v, dict) for v in value)
+
+
 _NUMBER: _Kind = ("a number", _is_number)
 _ARRAY: _Kind = ("a list of numbers", _is_array)
 _CONSTANTS: _Kind = ("a number, or a list of them", lambda v: _is_number(v) or _is_array(v))
 _TEXT: _Kind = ("text in quotes", lambda v: isinstance(v, str))
 _TRUTH: _Kind = ("true or false", lambda v: isinstance(v, bool))
 _LABEL: _Kind = ("a name or a whole number", lambda v: type(v) in (str, int))
+_LABELS: _Kind = (
+    "a name or a whole number, or a list of them",
+    lambda v: all(map(_LABEL[1], v if v and isinstance(v, list) else [v])),
+)
 _WORDS: _Kind = (
     "a list of names in quotes",
     lambda v: isinstance(v, list) and bool(v) and all(isinstance(word, str) for word in v),
@@ -48,6 +56,7 @@ _SELECTORS: dict[str, _Kind] = _PLACE | {
     "material": _TEXT,
     "direction": _ARRAY,
     "designed": _TRUTH,
+    "rigid": _TEXT,
 }
 
 KEYS: dict[str, dict[str, _Kind]] = {
@@ -90,13 +99,36 @@ KEYS: dict[str, dict[str, _Kind]] = {
             lambda v: _CONSTANTS[1](v) or isinstance(v, dict),
         ),
         "conductivity": _CONSTANTS,
+        "expansion": _CONSTANTS,
+        "cylindrical": _ARRAY,
     },
-    "support": _PLACE | {"fix": _WORDS},
+    "support": _PLACE
+    | {"fix": _WORDS, "displacement": _CONSTANTS, "direction": _ARRAY, "normal": _TRUTH}
+    | {"stiffness": _CONSTANTS, "case": _LABELS, "rigid": _TEXT},
+    "rigid": _PLACE | {"name": _TEXT, "point": _ARRAY, "spreading": _TRUTH},
+    "tie": {
+        "between": ('two places, as in [{ group = "a" }, { group = "b" }]', _is_tables),
+        "dependent": _NUMBER,
+        "gap": _NUMBER,
+    },
+    "equation": {
+        "terms": ('a list such as [{ at = [4, 0], axis = "x", factor = -1 }]', _is_tables),
+        "value": _NUMBER,
+        "stiffness": _NUMBER,
+    },
     "load": _PLACE
     | {"force": _ARRAY, "traction": _ARRAY, "pressure": _NUMBER, "body": _ARRAY, "case": _LABEL}
-    | {"moment": _CONSTANTS, "through": _ARRAY, "gravity": _ARRAY},
+    | {
+        "moment": _CONSTANTS,
+        "through": _ARRAY,
+        "gravity": _ARRAY,
+        "bearing": _ARRAY,
+        "rigid": _TEXT,
+    }
+    | {"spin": ("{ axis = [[…], […]], rate = … }", lambda v: isinstance(v, dict))}
+    | {"warming": ('a rise of temperature, or "solved"', lambda v: v == "solved" or _is_number(v))},
     "region": _PLACE | {"fill": _TEXT, "allow": _WORDS},
-    "point_mass": _PLACE | {"mass": _NUMBER},
+    "point_mass": _PLACE | {"mass": _NUMBER, "rigid": _TEXT, "inertia": _CONSTANTS},
     "temperature": _PLACE | {"value": _NUMBER},
     "heat": _PLACE | {"power": _NUMBER, "source": _NUMBER, "flux": _NUMBER},
     "objective": {"minimize": _TEXT, "maximize": _TEXT} | _SELECTORS,
@@ -114,7 +146,19 @@ KEYS: dict[str, dict[str, _Kind]] = {
         "bound_solves": _NUMBER,
     },
 }
-REPEATED = ("material", "support", "load", "region", "point_mass", "temperature", "heat", "limit")
+REPEATED = (
+    "material",
+    "support",
+    "load",
+    "region",
+    "point_mass",
+    "temperature",
+    "heat",
+    "limit",
+    "rigid",
+    "tie",
+    "equation",
+)
 DECKS = (".inp", ".bdf", ".nas", ".dat", ".fem")  # each can be a whole problem
 PATHS = ("mesh", "database", "table")
 

@@ -84,6 +84,7 @@ def _write(result: topopt.Result, summary: str, file: h5py.File) -> None:
         "design/stress": result.stress,
     }
     further = {"design/mode": result.mode, "design/temperature": result.temperature}
+    further["design/rigid_motion"] = result.rigid_motion
     arrays |= {name: values for name, values in further.items() if values is not None}
     flat = problem.mesh.dim == 2
     arrays |= {"design/angle": design.angle} if flat else {"design/rotation": design.rotation}
@@ -105,7 +106,15 @@ def _write_materials(result: topopt.Result, file: h5py.File) -> None:
         group.attrs.update(angle=material.angle, period=material.period)
         strength = material.given_strength if isinstance(material, Copolymer) else material.strength
         group.attrs["strength"] = json.dumps(strength, default=np.ndarray.tolist)
-        tables = ("density", "parameter", "out_of_plane", "conductivity")
+        tables = (
+            "density",
+            "parameter",
+            "out_of_plane",
+            "conductivity",
+            "expansion",
+            "young_z",
+            "cylindrical",
+        )
         for name in tables + ("stiffness",) * material.elastic:
             if getattr(material, name) is not None:
                 group[name] = getattr(material, name)
@@ -136,6 +145,7 @@ def _read(file: h5py.File) -> topopt.Result:
         frequency=summary.get("frequency"),
         mode=design.get("mode"),
         temperature=design.get("temperature"),
+        rigid_motion=design.get("rigid_motion"),
         **_datasets(file["physical"]),
         **{
             name: summary[name]
@@ -174,7 +184,15 @@ def _read_materials(file: h5py.File, spec: Spec) -> list[topopt.Material]:
         elif "pattern" in attrs:
             origin = Origin(databases[attrs["database"]], attrs["pattern"])
             ends = tables["parameter"][[0, -1]] if "parameter" in tables else None
-            materials.append(Copolymer(name, origin, **turning, parameter_range=ends))
+            materials.append(
+                Copolymer(
+                    name,
+                    origin,
+                    **turning,
+                    parameter_range=ends,
+                    cylindrical=tables.get("cylindrical"),
+                )
+            )
         else:
             if "plane" not in file["problem"]:
                 tables["stiffness"] = _with_its_constants(tables["stiffness"], spec)

@@ -52,7 +52,13 @@ def described(recipe: cho_homog.Recipe) -> Iterator[tuple[str, str]]:
     """Labelled lines on what was taken. Warns if the mixing loses most of the contrast."""
     phases = recipe.phases
     for k, name in enumerate("AB"):
-        keys = ("young", "poisson", "density", "conductivity")
+        keys = [
+            "young",
+            "poisson",
+            "density",
+            "conductivity",
+            *["expansion"] * bool(phases.expansion),
+        ]
         yield f"phase {name}", ", ".join(f"{key} {getattr(phases, key)[k]:g}" for key in keys)
     chi_n = _SPINODAL + _SLOPE * (recipe.gamma - 2)
     yield "melt", f"gamma {recipe.gamma:.5g}, or chi N of about {chi_n:.3g}; {phases.mixing} mixing"

@@ -103,7 +103,8 @@ def build_table(series: Series, plane: str, out: Path, executor: Executor, overw
         for notice in row["notices"]:
             notify(f"warning: {path.name}: {notice}")
     columns = {"parameter": series.parameter, "density": series.density}
-    columns["concentration"] = np.array([row["concentration"] for row in rows])
+    for key in {"concentration", "expansion"} & rows[0].keys():
+        columns[key] = np.array([row[key] for row in rows])
     columns |= {key: _definite([row[key] for row in rows]) for key in ("stiffness", "conductivity")}
     write_files(out.parent, {out.name: hdf5(partial(_write, series, plane, columns))})
     rmtree(kept, ignore_errors=True)
@@ -123,9 +124,11 @@ def _digest(cell: cho_homog.Cell) -> str:
 def _homogenized(sample: _Sample) -> dict[str, np.ndarray]:
     with recorded() as notices:
         stiffness, concentration = cho_homog.localize(sample.cell, sample.phases, sample.plane)
-    with recorded():  # it would say the same
-        conductivity = cho_homog.conductivity(sample.cell, sample.phases)
-    found = {"stiffness": stiffness, "concentration": concentration, "conductivity": conductivity}
+    found = {"stiffness": stiffness, "concentration": concentration}
+    with recorded():  # they would say the same
+        found["conductivity"] = cho_homog.conductivity(sample.cell, sample.phases)
+        if sample.phases.expansion:
+            found["expansion"] = cho_homog.expansion(sample.cell, sample.phases, sample.plane)
     return found | {"notices": np.array(notices, str)}
 
 

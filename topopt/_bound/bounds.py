@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from .._materials.cells import CellTensors, packed
-from .._problem.problem import is_plain, responses_of
+from .._problem.problem import conditions_of, is_plain, responses_of
 from .._problem.question import Response
 from .._responses.conduction import lift_of, void_tensor
 from .._responses.evaluator import Evaluator
-from .._result.result import Result
+from .._result.result import Result, displacements_of
 from .dual import Dual
 from .heat import HeatChooser
 from .search import Bound, lower_bound
@@ -27,7 +27,8 @@ class Bounds:
 
     def value(self, solves: int | None) -> float | None:
         """The objective's bound, within so many `solves`; by default a share of the run's."""
-        if solves == 0:
+        # The options of a cell know no axes that turn from place to place.
+        if solves == 0 or any(x.cylindrical is not None for x in self._evaluator.problem.materials):
             return None
         if is_plain(self._evaluator.problem):
             return self._of_compliance(solves).value
@@ -41,7 +42,7 @@ class Bounds:
         if solves not in self._found:
             _LOG.info("finding the lower bound")
             dual, result = Dual.of(self._evaluator, self._result.mass_limit), self._result
-            probes = [*self._probes, result.displacement.reshape(dual.equilibrium.forces.shape)]
+            probes = [*self._probes, displacements_of(result)]
             self._found[solves] = lower_bound(dual, probes, result.iterations, solves)
         return self._found[solves]
 
@@ -70,11 +71,14 @@ def _of_work(
     problem, physics = evaluator.problem, evaluator.physics
     if response.sense < 0 or not response.quantity.is_work:
         return
-    if "displacement" in response.quantity.needs and not problem.gravity[response.cases > 0].any():
+    conditions = conditions_of(problem)
+    if "displacement" in response.quantity.needs:
+        following = np.array(problem.gravity.any(axis=(1, 2)))
+        following[[one.case for one in conditions.fields]] = True
+        if conditions.driven or following[response.cases > 0].any():
+            return
         dual = Dual.of(evaluator, mass, response.cases)
-        probe = np.sqrt(response.cases)[:, None] * result.displacement.reshape(
-            len(response.cases), -1
-        )
+        probe = np.sqrt(response.cases)[:, None] * displacements_of(result)
     elif "temperature" in response.quantity.needs and physics.flow and not lift_of(problem).any():
         assert result.temperature is not None
         void = packed(void_tensor(problem))[None]

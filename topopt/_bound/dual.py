@@ -6,15 +6,17 @@ multiplier Λ ≥ 0, every design within the mass limit has
     uᵀKu ≤ Λ · mass_limit + Σ_cells max(energy − Λ · mass),
 
 with the maximum over void and every material, parameter and orientation that the cell may take.
+Springs add their own energy, which is the same in every design.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from .._machine.threads import by_slices
 from .._materials.cells import CellTensors
-from .._problem.problem import DESIGNED, Problem
+from .._problem.problem import DESIGNED, Problem, conditions_of
 from .._responses.evaluator import Evaluator
 from .._solvers.equilibrium import Equilibrium
 from .choice import Chooser
@@ -23,6 +25,13 @@ from .options import options_of
 
 _SAMPLE = (500, 4000)  # the fewest and the most cells from which a multiplier is found
 _MULTIPLIER_TOLERANCE = 3e-4
+
+
+class Energies(NamedTuple):
+    """Under one displacement: of the `cells` (e, c), as in `CellTensors`, and of the `springs`."""
+
+    cells: np.ndarray
+    springs: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,34 +79,38 @@ class Dual:
         space = evaluator.design_space
         equilibrium = evaluator.equilibrium
         if weights is not None:
-            equilibrium = equilibrium.under(problem.forces * np.sqrt(weights)[:, None, None])
+            equilibrium = equilibrium.under(
+                conditions_of(problem).with_references(problem.forces) * np.sqrt(weights)[:, None]
+            )
         choose = Chooser(options_of(problem.materials, bool(len(space.basis))), problem.mesh.dim)
         return cls(
             problem, equilibrium, CellTensors(space.empty[None], space.basis), choose, mass_limit
         )
 
-    def energies(self, displacement: np.ndarray) -> np.ndarray:
-        """(e, c), of the displacement scaled to f·u = 1."""
+    def energies(self, displacement: np.ndarray) -> Energies:
+        """Those of the displacement scaled to f·u = 1."""
         tensors = CellTensors(np.ones((len(self.offered), len(self.empty))), self.basis)
         energies = self.equilibrium.stiffness(tensors).energies(displacement, displacement)
-        energies /= self.equilibrium.work(displacement) ** 2
-        return energies
+        square, each = self.equilibrium.work(displacement) ** 2, self.equilibrium.routes
+        stretches = [x.constraints.stretches(displacement[x.constraints.cases]) for x in each]
+        energies /= square
+        return Energies(energies, sum(np.square(own).sum() for own in stretches) / square)
 
-    def bound(self, energies: np.ndarray, only: int | None = None) -> float:
+    def bound(self, energies: Energies, only: int | None = None) -> float:
         """The bound on all designs, or on those whose designed cells use `only` that material."""
         multiplier, rest = self._line(energies, only)
         return float(
             (1 - 1e-9) / (multiplier * self.mass_limit + rest)
         )  # below any rounding of the sums
 
-    def least_mass(self, energies: np.ndarray, work: float) -> float:
+    def least_mass(self, energies: Energies, work: float) -> float:
         """The mass below which no design does so little `work`."""
         multiplier, rest = self._line(energies, None)
         return max(float(((1 - 1e-9) / work - rest) / multiplier), 0.0) if multiplier else 0.0
 
-    def _line(self, energies: np.ndarray, only: int | None) -> tuple[float, float]:
+    def _line(self, given: Energies, only: int | None) -> tuple[float, float]:
         """uᵀKu ≤ Λ · mass + rest."""
-        problem, offered = self.problem, self.offered
+        problem, offered, energies = self.problem, self.offered, given.cells
         filled = problem.fill >= 0
         if only is not None:
             offered = offered & (filled[:, None] | (np.arange(len(offered.T)) == only))
@@ -106,7 +119,8 @@ class Dual:
         parts = by_slices(
             lambda span: self._surplus(cells[span], multiplier), len(energies), self.cost
         )
-        return multiplier, sum(surplus for surplus, _ in parts) + energies.sum(axis=0) @ self.empty
+        rest = given.springs + energies.sum(axis=0) @ self.empty
+        return multiplier, sum(surplus for surplus, _ in parts) + rest
 
     def _surplus(self, cells: _Cells, multiplier: float) -> tuple[float, float]:
         """Σ max(energy − Λ · mass), and the mass of those choices."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._errors import SolveError
-from .dual import Dual
+from .dual import Dual, Energies
 from .relaxed import Relaxed
 
 _TOLERANCE = 1e-3  # of a solve: any displacement gives a bound
@@ -25,7 +25,7 @@ class Bound:
     value: float
     dual: Dual
     displacement: np.ndarray
-    energies: np.ndarray
+    energies: Energies
 
     @classmethod
     def at(cls, dual: Dual, displacement: np.ndarray) -> "Bound":

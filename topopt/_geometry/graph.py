@@ -48,6 +48,13 @@ def facet_neighbours(cells: np.ndarray, dim: int, lattice: Lattice | None) -> np
     return table
 
 
+def with_pairs(neighbours: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    """A table of neighbours, with further `pairs` (p, 2) of cells."""
+    table = np.full((len(neighbours), np.bincount(pairs.ravel(), minlength=1).max()), -1, np.int32)
+    _fill_table(pairs.astype(np.int32), table)
+    return np.hstack([neighbours, table])
+
+
 def label_pieces(neighbours: np.ndarray, kinds: np.ndarray) -> np.ndarray:
     """Each cell's piece, of cells of one kind joined by facets; -1 where the kind is negative."""
     labels = np.full(len(kinds), -1, np.int32)

@@ -1,6 +1,6 @@
 """Integration over cells, faces and edges."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import reduce
 
@@ -53,28 +53,43 @@ def nodal_integrals(
     return total
 
 
-def mass_shares(points: np.ndarray, cells: np.ndarray, lumped: bool) -> sparse.csr_array:
-    """(n, e), each node's share of a cell's mass: ∫N, or if `lumped`, ∫N², which is positive."""
+def mass_shares(
+    points: np.ndarray, cells: np.ndarray, lumped: bool, field: np.ndarray | None = None
+) -> sparse.csr_array:
+    """(n, e), each node's share of a cell's mass: ∫N, or if `lumped`, ∫N², which is positive.
+
+    With a `field` (n,), the shares are weighted by it.
+    """
     shares = np.zeros(cells.shape)
     for rows, nodes in _batches(cells):
         rule = quadrature(points.shape[1], nodes.shape[1], for_loads=True)
         weights = _determinants(_tangents(points[nodes], rule.slopes)) * rule.weights
         if lumped and nodes.shape[1] == 4 * points.shape[1] - 2:
             weights = rule.weights  # so that a part's shares stay as its curved simplices move
-        shares[rows, : nodes.shape[1]] = weights @ rule.values ** (1 + lumped)
-    shares /= shares.sum(axis=1, keepdims=True)
+        values = rule.values ** (1 + lumped)
+        totals = (weights @ values).sum(axis=-1, keepdims=True)
+        weights = weights if field is None else weights * (field[nodes] @ rule.values.T)
+        shares[rows, : nodes.shape[1]] = weights @ values / totals
     places = cells[cells >= 0], np.nonzero(cells >= 0)[0]
     return sparse.csr_array((shares[cells >= 0], places), (len(points), len(cells)))
 
 
-def nodal_normals(points: np.ndarray, facets: np.ndarray, pressure: np.ndarray) -> np.ndarray:
-    """∫ N p n over outward `facets`, (n, d), for a `pressure` given like a field above."""
+def nodal_normals(
+    points: np.ndarray,
+    facets: np.ndarray,
+    pressure: np.ndarray | Callable[[np.ndarray], np.ndarray],
+) -> np.ndarray:
+    """∫ N p n over outward `facets`, (n, d), for a `pressure` given like a field above, or as a
+    function of the unit normal."""
     total, dim = np.zeros_like(points), points.shape[1]
     for rows, nodes in _batches(facets):
         rule = quadrature(dim - 1, nodes.shape[1], for_loads=True)
         t = _tangents(points[nodes], rule.slopes)
         normal = t[..., ::-1, 0] * (1, -1) if dim == 2 else np.cross(t[..., 0], t[..., 1])
-        values = _at_gauss_points(pressure, rows, dim - 1, nodes.shape[1])
+        if callable(pressure):
+            values = pressure(normal / np.linalg.norm(normal, axis=2, keepdims=True))[..., None]
+        else:
+            values = _at_gauss_points(pressure, rows, dim - 1, nodes.shape[1])
         np.add.at(total, nodes, rule.values.T @ (rule.weights[:, None] * values * normal))
     return total
 

@@ -1,39 +1,100 @@
-"""Whether the supports hold every piece of the mesh."""
+"""Whether supports and connections hold every piece of the mesh, and every reference point."""
 
 from collections.abc import Iterator
-from functools import reduce
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import null_space, qr
+from scipy.linalg import qr
 from scipy.sparse.csgraph import connected_components
 
 from .._errors import InputError
 from .._materials.tensors import GENERATORS
-from .mesh import Mesh, describe, incidence_of
+from .mesh import Mesh, box_of, describe, incidence_of, size_of
+from .relations import motions_at, rigid_motions
 
 _MOST_HINGED_PIECES = 200
+_SAMPLE = 3000  # of the degrees of freedom that a motion could be held at
 
 
-def rigid_motions(points: np.ndarray) -> np.ndarray:
-    """(n, d, 3 or 6): the translations, then the rotations about the origin."""
-    dim = points.shape[1]
-    translations = np.broadcast_to(np.eye(dim), (len(points), dim, dim))
-    return np.concatenate([translations, np.einsum("aij,nj->nia", GENERATORS[dim], points)], axis=2)
+@dataclass(frozen=True, eq=False)
+class Mechanism:
+    """Rigid motions that strain nothing, of pieces and reference points that are linked.
+
+    dofs:     some entries of u that move, and their `motions` (dofs, any).
+    words:    what the loosest piece is free to do; empty if only reference points move.
+    nodes:    those of that piece.
+    """
+
+    dofs: np.ndarray
+    motions: np.ndarray
+    words: str
+    nodes: np.ndarray
+
+    def holds(self) -> np.ndarray:
+        """The entries of u at which holding it is best conditioned."""
+        return self.dofs[qr(self.motions.T, mode="r", pivoting=True)[1][: self.motions.shape[1]]]
 
 
-def check_restraint(mesh: Mesh, fixed: np.ndarray) -> None:
-    """Raise if any piece can move rigidly, given the supports and the nodes that pieces share."""
-    pieces = mesh.pieces()
-    if not pieces.any():
-        _check_cluster(mesh, fixed, [np.arange(len(mesh.points))], alone=True)
-        return
-    for nodes in _clusters(mesh, slice(None)):
-        if len(nodes) > _MOST_HINGED_PIECES:
+def mechanisms(
+    mesh: Mesh,
+    rows: sparse.csr_array,
+    references: np.ndarray,
+    cells: np.ndarray | slice = slice(None),
+    wanted: np.ndarray | tuple = (),
+) -> Iterator[Mechanism]:
+    """Find the motions of some `cells` that leave rows · u at zero.
+
+    The rows are those of `Relations`, on these cells' nodes. The `dofs` of a mechanism include
+    those that are `wanted`.
+    """
+    bodies = _Bodies(mesh, references, cells)
+    rows = sparse.csr_array(rows, copy=True)
+    rows.data *= bodies.units(rows.indices)
+    rows = sparse.diags_array(1 / abs(rows).sum(axis=1).clip(1e-300)) @ rows
+    used = np.unique(rows.indices)
+    system = sparse.vstack([rows[:, used] @ bodies.modes(used), bodies.hinges()], "csr")
+    modes, body = bodies.each, np.arange(system.shape[1]) // bodies.each
+    touching = sparse.csr_array(
+        (np.ones(system.nnz), body[system.indices], system.indptr), (system.shape[0], len(bodies))
+    )
+    count, cluster = connected_components(touching.T @ touching, directed=False)
+    for members in (np.flatnonzero(cluster == label) for label in range(count)):
+        columns = (modes * members[:, None] + np.arange(modes)).ravel()
+        own = system[:, columns]
+        own, triangle = own[np.diff(own.indptr) > 0], np.zeros((1, len(columns)))
+        for first in range(0, own.shape[0], step := 20_000):
+            triangle = np.linalg.qr(np.vstack([triangle, own[first : first + step].toarray()])).R
+        _, sizes, ways = np.linalg.svd(triangle)
+        if (free := ways[np.count_nonzero(sizes > 1e-7 * max(sizes[0], 1)) :].T).size:
+            dofs = np.union1d(bodies.sample(members), np.asarray(wanted, int))
+            loose = bodies.loosest(members, free.reshape(len(members), modes, -1))
+            yield Mechanism(dofs, bodies.modes(dofs)[:, columns] @ free, *loose)
+
+
+def refuse(mesh: Mesh, mechanism: Mechanism, when: str = "") -> None:
+    """Raise the error for a piece that is free to move. `when` names a load case."""
+    if len(mechanism.nodes) == len(mesh.points):
+        raise InputError(
+            f"{when}the supports leave a rigid motion: the part is free to {mechanism.words}; "
+            "add a support that prevents it"
+        )
+    raise InputError(
+        f"{when}a loose piece of the mesh, around "
+        f"{describe(mesh.points[mechanism.nodes].mean(axis=0))}, is free to {mechanism.words}: "
+        "support it, remove it, or merge its nodes with those of the rest"
+    )
+
+
+def check_pieces(mesh: Mesh) -> None:
+    """Raise if the mesh is very many pieces that share nodes."""
+    if mesh.pieces().max() >= _MOST_HINGED_PIECES:
+        members = _members(mesh, slice(None))
+        count = np.bincount(connected_components(members @ members.T, directed=False)[1]).max()
+        if count > _MOST_HINGED_PIECES:
             raise InputError(
-                f"the mesh is {len(nodes)} pieces that touch only at nodes: make it conforming"
+                f"the mesh is {count} pieces that touch only at nodes: make it conforming"
             )
-        _check_cluster(mesh, fixed, nodes, alone=False)
 
 
 def seams_of(mesh: Mesh) -> str:
@@ -46,86 +107,80 @@ def seams_of(mesh: Mesh) -> str:
     return describe(mesh.points[shared[0]]) if shared.size else ""
 
 
-def steadied(mesh: Mesh, fixed: np.ndarray, cells: np.ndarray | slice = slice(None)) -> np.ndarray:
-    """The supports of some cells, and more wherever they leave a piece free to move rigidly.
+class _Bodies:
+    """The pieces of some cells, and then the reference points. Each has so many rigid motions.
 
-    That happens if a support ends in void. No load does work on such a motion, so it is held
-    where that is best conditioned.
+    Lengths are counted from the middle of the mesh, in its size.
     """
-    held = np.zeros_like(fixed)
-    for pieces in _clusters(mesh, cells):
-        nodes = np.concatenate(pieces)
-        held[nodes] = fixed[nodes]
-        pieces = pieces if len(pieces) <= _MOST_HINGED_PIECES else [nodes]
-        free, centre, scale = _free_motions(mesh, fixed, pieces)
-        if free.size:
-            motions = [
-                rigid_motions((mesh.points[own] - centre) / scale) @ ways
-                for own, ways in zip(pieces, free, strict=True)
-            ]
-            columns = np.concatenate(motions).reshape(-1, free.shape[2]).T
-            best = qr(columns, mode="r", pivoting=True)[1][: len(columns)]
-            held[nodes[best // mesh.dim], best % mesh.dim] = True
-    return held
+
+    def __init__(self, mesh: Mesh, references: np.ndarray, cells: np.ndarray | slice) -> None:
+        self._mesh, self._members = mesh, _members(mesh, cells)
+        if self._members.shape[0] > _MOST_HINGED_PIECES:  # those that share nodes count as one
+            cluster = connected_components(self._members @ self._members.T, directed=False)[1]
+            self._members = _by_label(cluster) @ self._members
+        self._centre, self._scale = box_of(mesh).mean(axis=0), size_of(mesh).max()
+        self._references, self.each = references, mesh.dim + len(GENERATORS[mesh.dim])
+        self._pieces, listed = self._members.shape[0], self._members.tocoo()
+        self._owner = np.full(len(mesh.points), -1, np.int32)
+        self._owner[listed.col] = listed.row
+        self._owner = np.append(self._owner, np.arange(self._pieces, len(self)).repeat(2))
+
+    def __len__(self) -> int:
+        return self._pieces + len(self._references)
+
+    def units(self, dofs: np.ndarray) -> np.ndarray:
+        """What one stands for at these entries of u: a length, or the angle that makes it."""
+        beyond = dofs // self._mesh.dim - len(self._mesh.points)
+        return np.where((beyond > 0) & (beyond % 2 > 0), 1 / self._scale, 1)
+
+    def modes(self, dofs: np.ndarray, owners: np.ndarray | None = None) -> sparse.csr_array:
+        """(dofs, bodies · each)."""
+        mesh, dim = self._mesh, self._mesh.dim
+        owners = self._owner[dofs // dim] if owners is None else owners
+        motions = motions_at(dofs, mesh.points, self._references)
+        shift = rigid_motions(self._centre[None])[0, :, dim:]
+        turning = self.units(dofs) != 1
+        motions[~turning, dim:] = (motions[:, dim:] - motions[:, :dim] @ shift)[
+            ~turning
+        ] / self._scale
+        columns = self.each * owners.clip(0)[:, None] + np.arange(self.each)
+        starts = self.each * np.arange(len(dofs) + 1)
+        entries = (motions * (owners >= 0)[:, None]).ravel(), columns.ravel(), starts
+        return sparse.csr_array(entries, (len(dofs), self.each * len(self)))
+
+    def hinges(self) -> sparse.csr_array:
+        """Rows that keep pieces together at the nodes that they share."""
+        listed, dim = self._members.tocoo(), self._mesh.dim
+        shared = self._owner[listed.col] != listed.row
+        dofs = (dim * listed.col[shared, None] + np.arange(dim)).ravel()
+        return self.modes(dofs) - self.modes(dofs, listed.row[shared].repeat(dim))
+
+    def sample(self, members: np.ndarray) -> np.ndarray:
+        """Entries of u all over these bodies."""
+        nodes = [np.flatnonzero(self._owner == one) for one in members]
+        nodes = [own[:: len(own) // _SAMPLE + 1] for own in nodes]
+        nodes += [self._members[[one]].indices[:9] for one in members[members < self._pieces]]
+        return (self._mesh.dim * np.concatenate(nodes)[:, None] + np.arange(self._mesh.dim)).ravel()
+
+    def loosest(self, members: np.ndarray, free: np.ndarray) -> tuple[str, np.ndarray]:
+        """The words for the motions (members, each, any) of the loosest piece, and its nodes."""
+        sizes = np.linalg.norm(free, axis=(1, 2)) * (members < self._pieces)
+        if sizes.max() < 1e-5:
+            return "", np.empty(0, int)
+        words = _words(free[sizes.argmax()], self._mesh.dim, self._centre, self._scale)
+        return " and ".join(words), self._members[[members[sizes.argmax()]]].indices
 
 
-def _clusters(mesh: Mesh, cells: np.ndarray | slice) -> Iterator[list[np.ndarray]]:
-    """For each set of pieces that hang together by shared nodes, each piece's nodes."""
-    if not (pieces := mesh.pieces(cells)).size:
-        return
-    members = sparse.csr_array((np.ones(len(pieces), np.float32), (pieces, np.arange(len(pieces)))))
-    members = members @ incidence_of(mesh)[cells]
-    count, cluster = connected_components(members @ members.T, directed=False)
-    for label in range(count):
-        yield [members[[piece]].indices for piece in np.flatnonzero(cluster == label)]
+def _members(mesh: Mesh, cells: np.ndarray | slice) -> sparse.csr_array:
+    """(pieces, n), not zero where a piece of these cells has a node."""
+    if isinstance(cells, slice) and not mesh.pieces().any():
+        return _by_label(np.zeros(len(mesh.points), np.int32))
+    return _by_label(mesh.pieces(cells)) @ incidence_of(mesh)[cells]
 
 
-def _free_motions(
-    mesh: Mesh, fixed: np.ndarray, pieces: list[np.ndarray]
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """(pieces, modes, any) of `rigid_motions` about a centre, and that centre and their scale."""
-    nodes = np.concatenate(pieces)
-    points = mesh.points[nodes[:: len(nodes) // 9999 + 1]]
-    centre, scale = points.mean(axis=0), np.ptp(points, axis=0).max()
-    modes = mesh.dim + len(GENERATORS[mesh.dim])
-    owner, supported = np.full(len(mesh.points), -1), reduce(np.logical_or, fixed.T)
-    equations = [np.zeros((1, len(pieces), modes))]
-    for piece, nodes in enumerate(pieces):
-        held = nodes[supported[nodes]]
-        rows = _reduced(rigid_motions((mesh.points[held] - centre) / scale)[fixed[held]])
-        equations.append(np.eye(len(pieces))[piece][:, None] * rows[:, None])
-        for node in nodes[owner[nodes] >= 0]:
-            signs = np.zeros(len(pieces))
-            signs[[piece, owner[node]]] = 1, -1
-            motion = rigid_motions((mesh.points[[node]] - centre) / scale)[0]
-            equations.append(signs[:, None] * motion[:, None])
-        owner[nodes] = piece
-    system = _reduced(np.concatenate(equations).reshape(-1, len(pieces) * modes))
-    return null_space(system, rcond=1e-7).reshape(len(pieces), modes, -1), centre, scale
-
-
-def _check_cluster(mesh: Mesh, fixed: np.ndarray, pieces: list[np.ndarray], alone: bool) -> None:
-    free, centre, scale = _free_motions(mesh, fixed, pieces)
-    if not free.size:
-        return
-
-    loosest = int(np.linalg.norm(free, axis=(1, 2)).argmax())
-    motions = " and ".join(_words(free[loosest], mesh.dim, centre, scale))
-    if alone:
-        raise InputError(
-            f"the supports leave a rigid motion: the part is free to {motions}; "
-            "add a support that prevents it"
-        )
-    where = describe(mesh.points[pieces[loosest]].mean(axis=0))
-    raise InputError(
-        f"a loose piece of the mesh, around {where}, is free to {motions}: support it, remove "
-        "it, or merge its nodes with those of the rest"
-    )
-
-
-def _reduced(equations: np.ndarray) -> np.ndarray:
-    """No more equations than unknowns, with the same solutions."""
-    return np.linalg.qr(equations).R
+def _by_label(labels: np.ndarray) -> sparse.csr_array:
+    entries = np.ones(len(labels), np.float32), (labels, np.arange(len(labels), dtype=np.int32))
+    return sparse.csr_array(entries, (labels.max(initial=-1) + 1, len(labels)))
 
 
 def _words(free: np.ndarray, dim: int, centre: np.ndarray, scale: float) -> list[str]:

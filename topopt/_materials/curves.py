@@ -1,5 +1,6 @@
 """A material's samples, interpolated over its parameter."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,6 +30,7 @@ class Curves:
     stiffness: Cubics
     density: Cubics
     conductivity: Cubics | None
+    thermal_stress: Cubics
 
     @classmethod
     def through(
@@ -37,12 +39,14 @@ class Curves:
         stiffness: np.ndarray,
         density: np.ndarray,
         conductivity: np.ndarray | None,
+        thermal_stress: np.ndarray,
     ) -> "Curves":
         scalar = definite_spline(knots, density[..., None, None])
         return cls(
             definite_spline(knots, stiffness),
             Cubics(scalar.knots, scalar.powers[..., 0, 0]),
             None if conductivity is None else definite_spline(knots, conductivity),
+            _spline(knots, thermal_stress),
         )
 
 
@@ -52,17 +56,34 @@ def definite_spline(knots: np.ndarray | None, samples: np.ndarray) -> Cubics:
     It is the not-a-knot spline, so three samples give their parabola. A cubic lies in the
     hull of its Bézier control points, and a slope is reduced until those are definite.
     """
+
+    def definite_slopes(knots: np.ndarray, slopes: np.ndarray) -> None:
+        widths = np.diff(knots)[:, None, None]
+        while True:
+            safe = np.append(positive_definite(samples[:-1] + widths / 3 * slopes[:-1]), True)
+            safe[1:] &= positive_definite(samples[1:] - widths / 3 * slopes[1:])
+            if safe.all():
+                break
+            slopes[~safe] /= 2
+
+    return _spline(knots, samples, definite_slopes)
+
+
+def _spline(
+    knots: np.ndarray | None,
+    samples: np.ndarray,
+    limit: Callable[[np.ndarray, np.ndarray], None] | None = None,
+) -> Cubics:
+    """The not-a-knot spline through matrices. `limit` may reduce its slopes at the knots."""
     if knots is None or len(knots) == 1:
         only = samples.reshape(1, *samples.shape[-2:])
         return Cubics(np.array([0.0, 1.0]), np.stack([0 * only] * 3 + [only]))
-    slopes = np.tensordot(_slopes_from_values(knots), samples, 1)
-    widths = np.diff(knots)[:, None, None]
-    while True:
-        safe = np.append(positive_definite(samples[:-1] + widths / 3 * slopes[:-1]), True)
-        safe[1:] &= positive_definite(samples[1:] - widths / 3 * slopes[1:])
-        if safe.all():
-            break
-        slopes[~safe] /= 2
+    slopes, widths = (
+        np.tensordot(_slopes_from_values(knots), samples, 1),
+        np.diff(knots)[:, None, None],
+    )
+    if limit:
+        limit(knots, slopes)
     chords = np.diff(samples, axis=0) / widths
     bend = (slopes[:-1] + slopes[1:] - 2 * chords) / widths
     powers = [bend / widths, (chords - slopes[:-1]) / widths - bend, slopes[:-1], samples[:-1]]

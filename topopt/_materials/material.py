@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError, numbers, unknown
+from .axes import cylindrical_axes, line_of
 from .curves import Curves
+from .expansion import checked_expansion, thermal_stress
 from .strength import Criterion
 from .tensors import (
     ENGINEERING,
@@ -42,6 +44,12 @@ class Material:
     conductivity:  a number, its principal values or a matrix; with `parameter`, one for each
                 sample. A material that only conducts needs no stiffness, and is not `elastic`.
     parameter_range:  [low, high] or one value, to which the table is cut down.
+    expansion:  the strain for each degree: a number, its principal values or a matrix; with
+                `parameter`, one for each sample. It is kept as a 3 × 3 matrix.
+    young_z:    in plane strain, the modulus along z, by which warming stresses it there.
+                `isotropic` and `orthotropic` bring their own; otherwise z is taken to be like y.
+    cylindrical:  two points on a line; in 2D also one, for a line along z. The material's axes
+                then point away from it, around it and along it, before `angle` turns them.
     """
 
     def __init__(
@@ -57,6 +65,9 @@ class Material:
         strength: float | Mapping[str, ArrayLike] | None = None,
         conductivity: ArrayLike | None = None,
         parameter_range: ArrayLike | None = None,
+        expansion: ArrayLike | None = None,
+        young_z: ArrayLike | None = None,
+        cylindrical: ArrayLike | None = None,
     ) -> None:
         if not isinstance(name, str) or name in ("", "void") or not name.isprintable():
             raise InputError(f'name = {name!r}: give one line of text other than "void"')
@@ -81,11 +92,15 @@ class Material:
             raise InputError(f"density = {self.density.tolist()}: give a positive density")
         if out_of_plane is None and isinstance(stiffness, PlaneStiffness):
             out_of_plane = stiffness.out_of_plane
+            young_z = stiffness.young_z if young_z is None and out_of_plane is not None else young_z
         if out_of_plane is not None and self.dim == 3:
             raise InputError("out_of_plane has no meaning in 3D: leave it out")
         self.out_of_plane = (
             None if out_of_plane is None else numbers("out_of_plane", out_of_plane, (*samples, 3))
         )
+        self.expansion = checked_expansion(expansion, samples, self.dim)
+        self.young_z = None if young_z is None else numbers("young_z", young_z, samples)
+        self.cylindrical = None if cylindrical is None else self._checked_line(cylindrical)
         if parameter_range is not None:
             self._narrow(parameter_range)
 
@@ -124,12 +139,31 @@ class Material:
             raise InputError(f"material {self.name!r} has no conductivity: give it one")
         return self._curves.conductivity(self._fraction(parameter))
 
+    def axes_at(self, points: np.ndarray) -> np.ndarray:
+        """(p, d, d), whose columns are its axes at some points, unless it is free to turn."""
+        own = np.broadcast_to(fixed_rotation(self), (len(points), self.dim, self.dim))
+        if self.cylindrical is None:
+            return own
+        return cylindrical_axes(*line_of("cylindrical", self.cylindrical, self.dim), points) @ own
+
     def remarks(self, parameter: np.ndarray, shares: np.ndarray) -> list[str]:
         """Warnings on how a design uses it: none, unless a subclass has some.
 
         Each of its cells has a `parameter`, and a share of the design's solid volume.
         """
         return []
+
+    def _checked_line(self, given: ArrayLike) -> np.ndarray:
+        point, axis = line_of(
+            "cylindrical", given, self.dim if self.elastic else 3 if np.size(given) == 6 else 2
+        )
+        if self.free:
+            raise InputError('cylindrical axes leave nothing to choose: remove angle = "free"')
+        if self.elastic and self.dim == 2:
+            if abs(axis[2]) != 1:
+                raise InputError("cylindrical: in 2D, give the point about which the axes turn")
+            axis = np.abs(axis)
+        return np.array([point, point + axis])
 
     def _narrow(self, given: ArrayLike) -> None:
         """Sample the table anew, within a range."""
@@ -147,8 +181,11 @@ class Material:
             return
         new = np.unique(np.linspace(low, high, max(len(old), 4)))
         linear = np.transpose([np.interp(new, old, row) for row in np.eye(len(old))])
-        if self.out_of_plane is not None:
-            self.out_of_plane = linear @ self.out_of_plane
+        if self.expansion is not None:
+            self.expansion = np.tensordot(linear, self.expansion, 1)
+        for name in ("out_of_plane", "young_z"):
+            if getattr(self, name) is not None:
+                setattr(self, name, linear @ getattr(self, name))
         if np.ndim(self._conducts):  # type: ignore[arg-type]
             given = np.tensordot(linear, np.asarray(self._conducts), 1)
             self._conducts = self.conductivity_at(new) if self.elastic else given
@@ -173,6 +210,9 @@ class Material:
         forms, own = [self.stiffness], IN_SPACE[self.dim]
         if self.conductivity is not None:
             forms.append(squared(self.conductivity))
+        if self.expansion is not None and self.expansion.any():
+            own_axes = self.expansion[..., : self.dim, : self.dim] / np.abs(self.expansion).max()
+            forms.append(squared(own_axes + 4 * np.eye(self.dim)))
         if criterion := self._criterion:
             quadratic, linear = (
                 criterion.form_at(0.5)[np.ix_(own, own)],
@@ -200,7 +240,8 @@ class Material:
 
     @cached_property
     def _curves(self) -> Curves:
-        return Curves.through(self._knots, self.stiffness, self.density, self.conductivity)
+        stress = thermal_stress(self.stiffness, self.expansion, self.out_of_plane, self.young_z)
+        return Curves.through(self._knots, self.stiffness, self.density, self.conductivity, stress)
 
 
 def curves_of(material: Material) -> Curves:
@@ -233,6 +274,11 @@ def in_dimension(material: Material, dim: int) -> Material:
 def fixed_rotation(material: Material) -> np.ndarray:
     """The orientation that is not left to the optimizer."""
     return about_z(0.0 if material.free else material.angle, material.dim)
+
+
+def varies_in_orientation(material: Material) -> bool:
+    """Whether its stiffness is turned differently from cell to cell."""
+    return material.cylindrical is not None or (material.free and not material.isotropic)
 
 
 def unchanged(material: Material, axis: np.ndarray, *angles: float) -> bool:

@@ -14,6 +14,8 @@ def twins_of(materials: Sequence[Material], axis: int) -> list[int | None]:
 
     def twin(m: int) -> int | None:
         one = materials[m]
+        if one.cylindrical is not None:
+            return None
         if one.free:
             return m if own_plane(one, axis) is not None else None
         image = rotated(forms_of(one), mirror @ fixed_rotation(one))
@@ -21,6 +23,7 @@ def twins_of(materials: Sequence[Material], axis: int) -> list[int | None]:
             k
             for k, other in enumerate(materials)
             if not other.free
+            and other.cylindrical is None
             and np.array_equal(other.density, one.density)
             and np.array_equal(other.parameter, one.parameter)  # type: ignore[arg-type]
             and _alike(rotated(forms_of(other), fixed_rotation(other)), image)

@@ -19,12 +19,13 @@ GENERATORS = {2: np.array([[[0.0, -1], [1, 0]]]), 3: np.cross(np.eye(3)[None], n
 
 
 class PlaneStiffness(np.ndarray):
-    """A 3 × 3 matrix that knows the row of σzz, for a `Material` to pick up.
+    """A 3 × 3 matrix that knows the row of σzz and the modulus along z, for a `Material`.
 
     Whatever is computed from it is a plain array again.
     """
 
     out_of_plane: np.ndarray | None = None
+    young_z: float | None = None
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: Any, *inputs: Any, **options: Any) -> Any:
         if "out" in options:
@@ -90,6 +91,7 @@ def orthotropic(
         return whole
     flat = (np.linalg.inv(compliance[in_plane]) if thin else whole[in_plane]).view(PlaneStiffness)
     flat.out_of_plane = np.zeros(3) if thin else whole[2, [0, 1, 5]]
+    flat.young_z = None if thin else float(e[2])
     return flat
 
 

@@ -26,8 +26,8 @@ class Analysis:
         """Ready for `many` adjoints. An `earlier` one on the same cells gives the first guess."""
         physics, guesses = Physics(part.problem), Guesses()
         warm = physics.main.blank()
-        if many or part.points.shape[1] == 2:
-            physics.main.route.expect_many()
+        for route in physics.main.routes if many or part.points.shape[1] == 2 else ():
+            route.expect_many()
         if earlier and earlier.part.layout is part.layout:
             state = state_of(earlier.body)
             guesses = state.guesses
@@ -93,11 +93,13 @@ class Analysis:
     def setback_from(self, other: "Analysis") -> float:
         """The most that the compliance, the objective or a limit's excess is worse. Peaks of
         stress are noisy, and count for less."""
-        softer = (self.answers["compliance"] or 1.0) / (other.answers["compliance"] or 1.0)
-        setbacks = [float(np.log(softer))]
-        for own, old in zip(self.merit.measurements, other.merit.measurements, strict=True):
-            bound = old.value if own.response.bound is None else own.response.bound
-            rise = own.excess(bound).max() - max(old.excess(bound).max(), 0)
+        new, old = self.answers["compliance"], other.answers["compliance"]
+        setbacks = [
+            float(np.sign(new - old) * np.log1p(abs(new - old) / (min(abs(new), abs(old)) or 1)))
+        ]
+        for own, before in zip(self.merit.measurements, other.merit.measurements, strict=True):
+            bound = before.value if own.response.bound is None else own.response.bound
+            rise = own.excess(bound).max() - max(before.excess(bound).max(), 0)
             setbacks.append(rise * (0.35 if own.response.quantity.local else 1))
         return max(setbacks)
 
@@ -109,7 +111,7 @@ class Analysis:
     def released(self) -> "Analysis":
         """Itself, without the memory of its system."""
         for solution in state_of(self.body).solutions:
-            solution.stiffness.route.release()
+            solution.release()
         return self
 
     def result(self, design: Result) -> Result:

@@ -9,13 +9,14 @@ import numpy as np
 
 from .._errors import InputError
 from .._geometry.graph import facet_neighbours, label_pieces
+from .._materials.material import varies_in_orientation
 from .._meshing.complex import Complex
 from .._meshing.curving import Curved, curved_onto
 from .._meshing.cutting import cut, interface, on_surface, refined, with_junctions
 from .._meshing.remeshing import remeshed
 from .._meshing.spline import Spline
 from .._meshing.surfaces import Attachment, Surface
-from .._problem.problem import DESIGNED, VOID
+from .._problem.problem import DESIGNED, VOID, conditions_of
 from .domain import Domain
 
 
@@ -114,17 +115,19 @@ def _without_islands(mesh: Complex, domain: Domain) -> Complex:
         return np.bincount(pieces, mesh.touching(mesh.nodes(marked))[rows]) > 0
 
     loaded = holding(mesh.each(lambda label: bool(label.places & domain.needed)))
-    supports = set(domain.statement.numbers("support"))
-    if supports and (loaded & ~holding(mesh.each(lambda one: bool(one.places & supports)))).any():
+    conditions = conditions_of(domain.problem)
+    held = holding(mesh.each(lambda one: bool(one.places & domain.holding)))
+    held |= bool(domain.statement.entries["equation"])  # if not, the part's own check tells
+    if conditions.elastic and (loaded & ~held).any():
         raise InputError(
             "the design falls apart once it is smoothed, at a bar thinner than a cell: allow more "
             "mass, or use smaller cells"
         )
     kept = loaded | (np.bincount(pieces, ~_designed(mesh)[rows]) > 0)
     kept[np.bincount(pieces).argmax()] = True
-    if domain.problem.gravity.any() or domain.keeps_void:  # whatever is held may be at work
-        anchors = supports | set(domain.statement.numbers("temperature"))
-        kept |= holding(mesh.each(lambda label: bool(label.places & anchors)))
+    if conditions.follows_design or domain.keeps_void or not conditions.only_held:
+        anchors = set(domain.statement.numbers("temperature"))  # whatever is held may be at work
+        kept |= held | holding(mesh.each(lambda label: bool(label.places & anchors)))
     gone = np.isin(np.arange(len(mesh.tags)), rows[~kept[pieces]])
     if domain.keeps_void:
         return mesh.relabelled(gone, lambda label: label._replace(material=VOID))
@@ -162,7 +165,7 @@ def _sizes(
     graded = [
         m
         for m, one in enumerate(materials)
-        if one.parameter is not None or (one.free and not one.isotropic)
+        if one.parameter is not None or varies_in_orientation(one)
     ]
     for marked, most in (
         (mesh.each(lambda label: label.material in graded), fineness.graded),

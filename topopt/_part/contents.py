@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from .._materials.material import Material, fixed_rotation, forms_of
+from .._materials.material import Material, forms_of
 from .._materials.tensors import bond_generators, rotated, rotations
 from .._meshing.spline import Spline
 from .._problem.problem import Problem
@@ -54,7 +54,7 @@ class Sources:
         parameter, rotation = np.zeros(len(centres)), np.tile(np.eye(dim), (len(centres), 1, 1))
         for m, one in enumerate(self.result.problem.materials):
             here, turning = material == m, one.free and not one.isotropic
-            rotation[here] = fixed_rotation(one)
+            rotation[here] = one.axes_at(centres[here])
             parameter[here] = 0 if one.parameter is None else one.parameter.mean()
             cells, tree = self._trees[m]
             if not (cells.size and here.any() and (turning or one.parameter is not None)):

@@ -6,18 +6,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._geometry.location import located
 from .._geometry.mesh import Group, Mesh, around, lattice_of
 from .._geometry.normals import unit
 from .._materials.mirrors import flip, twins_of
 from .._meshing.complex import Label, among, shared_faces
+from .._meshing.curving import Curved
 from .._meshing.cutting import outward_facets, scattered
 from .._problem.anchors import needed_nodes
+from .._problem.conditions import statement_of_mask
 from .._problem.heat import Heat, Temperature
 from .._problem.imprint import imprinted, volume_places
-from .._problem.loads import Load, PointMass
-from .._problem.places import Place, Region, Support, placed
+from .._problem.interpolation import points_of_terms
+from .._problem.loads import Load, PointMass, is_field
+from .._problem.places import Place, Region, placed
 from .._problem.problem import DESIGNED, VOID, Problem, is_plain, responses_of, stated_by
-from .._problem.statement import SECTIONS, Statement, with_groups
+from .._problem.references import Rigid
+from .._problem.statement import Statement, with_groups
+from .._problem.supports import Support, is_driven
 from .._rules.mirror import mirror_planes
 
 _MARGIN = 3  # rings of cells around a design, within which its part stays if only stiffness counts
@@ -95,16 +101,39 @@ class Domain:
 
     @cached_property
     def needed(self) -> set[int]:
-        """The places that must be solid: under a load, a mass, a spot of heat or a gauge."""
+        """The places that must be solid: those whose nodes are needed in the design."""
         problem, found = self.problem, set()
         spot = problem.power.size and needed_nodes(problem)[problem.power != 0].all()
         for k, (_, entry) in enumerate(self.statement):
-            loaded = isinstance(entry, Load) and entry.gravity is None
-            if loaded or isinstance(entry, PointMass) or (isinstance(entry, Heat) and spot):
+            loaded = isinstance(entry, Load) and not is_field(entry)
+            loaded |= isinstance(entry, Support) and (
+                entry.stiffness is not None or is_driven(entry)
+            )
+            if loaded or isinstance(entry, PointMass | Rigid) or (isinstance(entry, Heat) and spot):
                 found.add(k)
         for k, response in zip(self.statement.numbers("gauge"), responses_of(problem), strict=True):
             found |= {k} if response.holds_place else set()
         return found
+
+    @cached_property
+    def holding(self) -> set[int]:
+        """The places by which a piece may be held."""
+        return {k for name in ("support", "rigid", "tie") for k in self.statement.numbers(name)}
+
+    def pinned(self, curved: Curved, points: np.ndarray) -> np.ndarray:
+        """(n,), the nodes of a part that must not move, lest its loads or relations change."""
+        statement, places = self.statement, self.needed | set(self.statement.numbers("tie"))
+        for k, one in zip(statement.numbers("support"), statement.entries["support"], strict=True):
+            places |= {k} if one.normal or np.ndim(one.direction) > 1 else set()
+        marked = curved.complex.each(lambda label: bool(label.places & places))
+        pinned = np.zeros(len(points), bool)
+        for dim in range(points.shape[1] + 1):
+            pinned[curved.nodes(dim, marked)] = True
+        if len(ends := points_of_terms(statement)):
+            cells = curved.nodes(points.shape[1])
+            used = located(Mesh(points, cells), ends)[0].indices
+            pinned[cells[np.isin(cells, used).sum(axis=1) > 0]] = True
+        return pinned
 
     def points_of(self, places: set[int], highest: int = 3) -> np.ndarray:
         """All over the entities of these places, up to some dimension."""
@@ -199,7 +228,9 @@ def _with_images(statement: Statement, problem: Problem) -> Statement:
 
 def _recovered(problem: Problem) -> Statement:
     """For a result that was stored with its conditions at the nodes, and without their places."""
-    mesh, groups, names = problem.mesh, dict[int, Group](), [one.name for one in problem.materials]
+    mesh, names = problem.mesh, [one.name for one in problem.materials]
+    held = statement_of_mask(mesh, problem.fixed)
+    groups = {axis: held.shape.groups.get(axis, Group()) for axis in range(mesh.dim)}
 
     def nodes(marked: np.ndarray) -> int:
         groups[len(groups)] = Group(np.flatnonzero(marked))
@@ -211,9 +242,7 @@ def _recovered(problem: Problem) -> Statement:
         )
         return len(groups) - 1
 
-    entries: dict[str, list[Any]] = {section: [] for section in SECTIONS}
-    for axis, held in zip("xyz", problem.fixed.T, strict=False):
-        entries["support"] += [Support(group=nodes(held), fix=[axis])] if held.any() else []
+    entries: dict[str, list[Any]] = {section: [*own] for section, own in held.entries.items()}
     for case, forces, gravity in zip(problem.cases, problem.forces, problem.gravity, strict=True):
         entries["load"].append(Load(nodal=forces, case=case))
         for pull in (pull for pull in np.unique(gravity, axis=0) if pull.any()):

@@ -4,9 +4,9 @@ import numpy as np
 from scipy import ndimage
 
 from .._geometry.graph import label_pieces, pieces_with
-from .._geometry.mesh import around, cells_at, neighbours_of
+from .._geometry.mesh import around, cells_at
 from .._meshing.spline import Spline
-from .._problem.anchors import anchors_of, needed_nodes
+from .._problem.anchors import anchors_of, needed_nodes, neighbours_in
 from .._problem.problem import DESIGNED, VOID, Problem, is_local, responses_of
 from .._problem.skeleton import keeping_bars
 from .._result.result import Result
@@ -188,7 +188,7 @@ def _without_load_paths(problem: Problem, solid: np.ndarray, idle: np.ndarray) -
     loaded, held = (cells_at(mesh, nodes(problem)) for nodes in (needed_nodes, anchors_of))
 
     def reaching(cells: np.ndarray, marked: np.ndarray) -> np.ndarray:
-        return pieces_with(label_pieces(neighbours_of(mesh), cells - np.int8(1)), marked)
+        return pieces_with(label_pieces(neighbours_in(problem), cells - np.int8(1)), marked)
 
     while idle.any():
         working = solid & (~idle | loaded)

@@ -122,9 +122,8 @@ def jacobian(
         first += len(one.excess)
     for case, parts in loads.items():
         numbers, split = zip(*parts, strict=True)
-        through = derivatives.through(case)
         rows[np.concatenate(numbers)] += _by_adjoints(
-            body, case, sparse.vstack(split, "csr"), through, controls
+            body, case, sparse.vstack(split, "csr"), derivatives, controls
         )
     return rows
 
@@ -133,12 +132,14 @@ def _by_adjoints(
     body: Body,
     case: int,
     loads: sparse.csr_array,
-    through: sparse.csr_array,
+    derivatives: ShapeDerivatives,
     controls: sparse.csr_array,
 ) -> np.ndarray:
-    solution = state_of(body).thermal if case == THERMAL else state_of(body).elastic
+    thermal, through = state_of(body).thermal, derivatives.through(case)
+    solution = thermal if case == THERMAL else state_of(body).elastic
     assert solution
-    stiffness = solution.stiffness
+    stiffness, coupling = solution.stiffness_in(max(case, 0)), derivatives.coupling(case)
+    through_heat = None if coupling is None else derivatives.through(THERMAL)
     # Single precision is twice as quick, once every factor is near 1.
     sizes, size = abs(loads).sum(axis=1) + 1e-300, np.abs(through.data).max(initial=1e-300)
     narrow = (through.data / size).astype(np.float32), through.indices, through.indptr
@@ -146,11 +147,16 @@ def _by_adjoints(
     to_controls = controls.T.tocsr().astype(np.float32)
 
     def batch(first: int, last: int) -> np.ndarray:
-        return (to_controls @ (through @ stiffness.solve_many(loads[first:last]))).T
+        adjoints = stiffness.solve_many(loads[first:last])
+        found = through @ adjoints
+        if thermal and coupling is not None:  # the loads follow the heat, which follows the shape
+            fluxes = thermal.stiffness.solve((coupling @ adjoints).T, None, 1e-6)
+            found = found + through_heat @ fluxes.T / size
+        return (to_controls @ found).T
 
     count = len(sizes)
     batches = int(np.ceil(count / min(_BATCH_ENTRIES / loads.shape[1], _WIDEST_BATCH)))
-    if stiffness.route.for_many:
+    if stiffness.solves_side_by_side and coupling is None:
         found = in_parts(batch, count, min(batches + batches % 2, count))
     else:
         found = [batch(first, first + 8) for first in range(0, count, 8)]

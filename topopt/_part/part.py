@@ -48,6 +48,7 @@ class Layout:
     design: Design
     averaging: sparse.csr_array
     margins: np.ndarray
+    pinned: np.ndarray
 
     @classmethod
     def of(
@@ -65,6 +66,7 @@ class Layout:
             design,
             averaging,
             load_margins(domain, mesh, points),
+            domain.pinned(curved, points),
         )
         return cls(curved, cells, attachment, level, refinement, *found), points
 
@@ -171,7 +173,7 @@ class Part:
     def velocity(self) -> np.ndarray:
         """(n, d), how each node moves as the level set rises there by one.
 
-        Nodes follow their own contours, sliding along any face that they are on. Loaded ones stay.
+        Nodes follow their own contours, sliding along any face that they are on. Pinned ones stay.
         """
         layout, slopes = self.layout, self.level.slopes(self.points)[1]
         steepness = np.linalg.norm(slopes, axis=1)
@@ -184,10 +186,7 @@ class Part:
             1 / np.maximum(squares, _GRAZING**2) / steepness.clip(0.3),
             steepness.clip(0, 1),
         )
-        mesh = layout.curved.complex
-        loaded = mesh.each(lambda label: bool(label.places & self.domain.needed))
-        for dim in range(mesh.dim + 1):
-            rate[layout.curved.nodes(dim, loaded)] = 0
+        rate[layout.pinned] = 0
         return -rate[:, None] * along
 
     def moved(self, level: Spline) -> "Part":
@@ -258,7 +257,9 @@ class Part:
         """The problem on its mesh, with supports and loads put on afresh from their places."""
         domain, curved = self.domain, self.layout.curved
         marked, mesh = curved.complex, Mesh(self.points, self.layout.cells)
-        statement = restated(domain.statement, marked, mesh, curved.nodes, domain.problem.thickness)
+        statement = restated(
+            domain.statement, marked, mesh, curved.nodes, domain.problem.thickness, domain.size
+        )
         fill, allowed = (
             marked.each(read)[marked.is_cell] for read in (domain.fill, domain.allowed)
         )

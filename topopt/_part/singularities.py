@@ -5,8 +5,11 @@ from scipy import sparse
 
 from .._meshing.complex import Complex, among, measures, shared_faces
 from .._meshing.cutting import CREASE, outward_facets
-from .._problem.loads import Load
+from .._problem.interpolation import points_of_terms
+from .._problem.loads import Load, is_field
 from .._problem.problem import VOID
+from .._problem.references import Rigid
+from .._problem.supports import Support
 from .domain import Domain, bends_of
 
 _RADIUS = 0.8  # of a parabolic weight that is as wide as a design cell, in its size
@@ -34,8 +37,8 @@ def averaging_weights(
 def _near_singularities(domain: Domain, mesh: Complex, points: np.ndarray) -> np.ndarray:
     """(n,), the `points` within a filter radius of one, and at least within a cell.
 
-    They are the edges of clamps, loads and supports at a point or along a line, and the sharp
-    corners of filled regions.
+    They are the edges of clamps and of rigid bodies, loads and supports at a point or along a line,
+    ties, the ends of springs and equations, and the sharp corners of filled regions.
     """
     from scipy.spatial import KDTree  # slow to import
 
@@ -47,20 +50,19 @@ def _near_singularities(domain: Domain, mesh: Complex, points: np.ndarray) -> np
     own, beta, _ = bends_of(mesh.points, *outward_facets(mesh, filled))
     nodes.append(np.intersect1d(ridges[bends < -CREASE], own[np.abs(beta) > CREASE]))
     reach = max(domain.problem.filter_radius, domain.size)
-    return (
-        KDTree(mesh.points[np.concatenate(nodes)]).query(points, distance_upper_bound=reach)[0]
-        < np.inf
-    )
+    places = np.vstack([mesh.points[np.concatenate(nodes)], points_of_terms(domain.statement)])
+    return KDTree(places).query(points, distance_upper_bound=reach)[0] < np.inf
 
 
 def _concentrated(domain: Domain, mesh: Complex) -> np.ndarray:
     statement = domain.statement
     loads = {
-        k for k, (_, one) in enumerate(statement) if isinstance(one, Load) and one.gravity is None
+        k for k, (_, one) in enumerate(statement) if isinstance(one, Load) and not is_field(one)
     }
-    acting = loads | {*statement.numbers("support"), *statement.numbers("point_mass")}
+    acting = loads | domain.holding | set(statement.numbers("point_mass"))
     marked = mesh.each(lambda label: bool(label.places & acting))
-    return np.flatnonzero(mesh.nodes(marked & (mesh.dims < mesh.dim - 1)))
+    tied = mesh.each(lambda label: bool(label.places.intersection(statement.numbers("tie"))))
+    return np.flatnonzero(mesh.nodes(marked & (mesh.dims < mesh.dim - 1) | tied))
 
 
 def _edges_of_supports(
@@ -68,15 +70,23 @@ def _edges_of_supports(
 ) -> np.ndarray:
     """Of clamps; and of rollers that end within a face, unlike those of a plane of symmetry."""
     held = np.zeros((len(mesh.points), mesh.dim), bool)
-    for k, support in zip(
-        domain.statement.numbers("support"), domain.statement.entries["support"], strict=True
-    ):
-        axes = [axis in (support.fix or "xyz") for axis in "xyz"[: mesh.dim]]
-        held[mesh.nodes(mesh.each(lambda label: k in label.places))] |= axes  # noqa: B023
+    for k, (_, entry) in enumerate(domain.statement):
+        if (axes := _held_axes(entry, mesh.dim)).any():
+            held[mesh.nodes(mesh.each(lambda label: k in label.places))] |= axes  # noqa: B023
     owners = shared_faces(facets)[2]
     sides = held[facets].all(axis=1)[owners]
     ends = (sides[:, 0] != sides[:, 1]).any(axis=1)
     return ridges[ends & (sides.all(axis=2).any(axis=1) | (bends < _IN_LINE))].ravel()
+
+
+def _held_axes(entry: object, dim: int) -> np.ndarray:
+    """(d,). A rigid body holds like a clamp, and a slide like a roller along any one axis."""
+    if isinstance(entry, Rigid):
+        return np.full(dim, not entry.spreading and entry.nodal is None)
+    if not isinstance(entry, Support) or (entry.stiffness is not None and not entry.fix):
+        return np.zeros(dim, bool)
+    sliding = entry.normal or entry.direction is not None
+    return np.isin(list("xyz"[:dim]), list("x" if sliding else entry.fix or "xyz"))
 
 
 def load_margins(domain: Domain, mesh: Complex, points: np.ndarray) -> np.ndarray:

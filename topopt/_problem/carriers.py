@@ -9,10 +9,11 @@ from .._errors import numbers
 from .._geometry.integrals import nodal_integrals
 from .._geometry.mesh import Group, Mesh
 from .._geometry.order import corner_shares
-from .._geometry.restraint import rigid_motions
+from .._geometry.relations import rigid_motions
 from .._geometry.topology import corners_of, edges_of, identities
-from .loads import Load, facets_in, is_skin, nodal_forces
+from .loads import Load, nodal_forces
 from .places import enclosed_cells, membership
+from .shares import facets_in, is_skin
 
 
 def carriers(group: Group, mesh: Mesh) -> list[tuple[int, np.ndarray]]:
@@ -36,7 +37,7 @@ def carriers(group: Group, mesh: Mesh) -> list[tuple[int, np.ndarray]]:
 
 
 def nodal_values(entry: Any, mesh: Mesh, thickness: float) -> np.ndarray | None:
-    """(n, c), for a load or a heat that is given node by node, or facet by facet."""
+    """(n, c), for what is given node by node, or facet by facet, and stands for a density."""
     if getattr(entry, "nodal", None) is not None:
         shape = mesh.points.shape if isinstance(entry, Load) else mesh.points.shape[:1]
         values = numbers("nodal", entry.nodal, shape).reshape(len(mesh.points), -1)

@@ -1,103 +1,246 @@
-"""Supports, loads, masses and regions, from their places to arrays."""
+"""A statement's supports, loads, masses and heat, landed on its own mesh.
 
-from collections.abc import Sequence
-from dataclasses import replace
+A design, its part and its fine voxels each restate what is asked on their mesh, and land it here.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from .._errors import InputError, numbers, unknown, within
-from .._geometry.mesh import Mesh
-from .._geometry.order import with_order
-from .._rules.rule import DESIGNED
-from .loads import Load, PointMass, acceleration, nodal_forces, nodal_mass
-from .places import Region, Support, cells_of, held
-from .statement import Statement
+from .._errors import InputError, within
+from .._geometry.constraints import Constraints
+from .._geometry.mesh import Group, Mesh
+from .connections import Equation, TiedFace
+from .fields import Spin, Warming, acceleration, spin_of, warming_of
+from .heat import heat_arrays
+from .kinematics import Kinematics
+from .loads import Load, nodal_forces, nodal_mass, point_inertia, point_load
+from .places import placed
+from .references import References, Rigid
+from .statement import SECTIONS, Statement, with_groups
+from .supports import Support, cases_of, is_driven
+
+ARRAYS = ("cases", "forces", "gravity", "point_mass", "temperature", "power")
 
 
-def at_order(statement: Statement, order: int | None) -> Statement:
-    """The statement on the same cells at this order, with nodal values carried over."""
-    (mesh, transfer), names = with_order(statement.shape, order), [name for name, _ in statement]
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """The arrays are those of a `Problem`. `elastic` says whether it has displacements at all.
 
-    def change(k: int, entry: Any) -> Any:
-        if transfer is None or getattr(entry, "nodal", None) is None:
-            return entry
-        shape = statement.shape.points.shape[: 1 + isinstance(entry, Load)]
-        with within(names[k]):
-            return replace(entry, nodal=transfer @ numbers("nodal", entry.nodal, shape))
+    `vibrates` and `whole` are as for `Kinematics`.
+    """
 
-    return statement.on(mesh, change)
+    statement: Statement
+    cases: tuple[str, ...]
+    forces: np.ndarray
+    gravity: np.ndarray
+    point_mass: np.ndarray
+    temperature: np.ndarray
+    power: np.ndarray
+    elastic: bool
+    vibrates: bool
+    whole: bool
+
+    @classmethod
+    def of(
+        cls, statement: Statement, thickness: float, *, elastic: bool, vibrates: bool, whole: bool
+    ) -> "Conditions":
+        """Land it, and check it."""
+        mesh, entries, cases = statement.shape, statement.entries, cases_in(statement)
+        forces = np.zeros((len(cases), *mesh.points.shape))
+        pulls, largest = [np.zeros((1, mesh.dim))] * len(cases), np.zeros(len(cases))
+        for number, load in enumerate(entries["load"]):
+            with within(f"load[{number}]"):
+                force, case = nodal_forces(load, mesh, thickness), cases.index(str(load.case))
+                # Pages that are never written take no memory.
+                np.add(forces[case], force, out=forces[case], where=force != 0)
+                pulls[case] = pulls[case] + acceleration(load, mesh)
+                largest[case] = max(largest[case], np.abs(force).max())
+        gravity = np.array(np.broadcast_arrays(*pulls)) if cases else forces[:, :1]
+        masses = np.zeros(len(mesh.points) if entries["point_mass"] else 0)
+        for number, point in enumerate(entries["point_mass"]):
+            with within(f"point_mass[{number}]"):
+                masses += nodal_mass(point, mesh)
+        heat = heat_arrays(entries["temperature"], entries["heat"], mesh, thickness)
+        self = cls(statement, cases, forces, gravity, masses, *heat, elastic, vibrates, whole)
+        self.reference_masses  # noqa: B018  which checks them
+        for case, own in self._on_references:
+            forces[case] += own[: mesh.points.size].reshape(mesh.points.shape)
+            largest[case] = max(largest[case], np.abs(own).max())
+        self._check_cases(1e-12 * largest)
+        return self
+
+    @cached_property
+    def references(self) -> References:
+        return References(self.statement.entries["rigid"], self.statement.shape)
+
+    @cached_property
+    def kinematics(self) -> Kinematics:
+        forces = self.with_references(self.forces)
+        flags = {"vibrates": self.vibrates, "whole": self.whole}
+        return Kinematics(self.statement, self.references, self.cases, forces, **flags)
+
+    @property
+    def constraints(self) -> list[Constraints]:
+        return self.kinematics.constraints if self.elastic else []
+
+    @property
+    def fixed(self) -> np.ndarray:
+        return self.kinematics.fixed if self.elastic else np.zeros(self.forces.shape[1:], bool)
+
+    @cached_property
+    def spins(self) -> list[Spin]:
+        return list(self._fields("spin", spin_of))
+
+    @cached_property
+    def warmings(self) -> list[Warming]:
+        return list(self._fields("warming", partial(warming_of, heated=bool(self.power.size))))
+
+    @property
+    def fields(self) -> list[Spin | Warming]:
+        return [*self.spins, *self.warmings]
+
+    @property
+    def heavy(self) -> bool:
+        """Whether some load acts on the design's own mass."""
+        return bool(self.spins or self.gravity.any())
+
+    @property
+    def follows_design(self) -> bool:
+        """Whether some load depends on the design."""
+        return self.heavy or bool(self.warmings)
+
+    @property
+    def driven(self) -> bool:
+        """Whether a displacement is prescribed that is not zero."""
+        return any(one.driven for one in self.constraints)
+
+    @property
+    def only_held(self) -> bool:
+        """Whether `fixed` says all that there is to say of the supports."""
+        first, *others = self.constraints or [Constraints.holding(self.fixed)]
+        return first.is_mask and not (others or first.driven or self.references.each)
+
+    @cached_property
+    def reference_masses(self) -> np.ndarray:
+        """The mass or the rotary inertia at each entry of u beyond the mesh's."""
+        total = np.zeros(self.references.size)
+        for number, point in enumerate(self.statement.entries["point_mass"]):
+            if point.rigid is not None:
+                with within(f"point_mass[{number}]"):
+                    own = self.references[point.rigid].dofs
+                    total[own] += point_inertia(point, self.statement.shape)
+        return total[self.statement.shape.points.size :]
+
+    def with_references(self, forces: np.ndarray) -> np.ndarray:
+        """(cases, size), nodal `forces` and then the loads that stay at reference points."""
+        meshed = self.statement.shape.points.size
+        flat = forces.reshape(len(forces), meshed)
+        if self.references.each:
+            flat = np.pad(flat, ((0, 0), (0, self.references.size - meshed)))
+            flat[:, meshed:] = self.reference_forces
+        return flat
+
+    @cached_property
+    def reference_forces(self) -> np.ndarray:
+        """(cases, entries of u beyond the mesh's), the loads that no node can take over."""
+        meshed = self.statement.shape.points.size
+        total = np.zeros((len(self.cases), self.references.size - meshed))
+        for case, own in self._on_references:
+            total[case] += own[meshed:]
+        return total
+
+    @property
+    def _on_references(self) -> Iterator[tuple[int, np.ndarray]]:
+        """Each load at a reference point, a mass's weight too: its case, and its forces (size,)."""
+        mesh, entries, references = self.statement.shape, self.statement.entries, self.references
+        for number, load in enumerate(entries["load"]):
+            case = self.cases.index(str(load.case))
+            with within(f"load[{number}]"):
+                if load.rigid is not None:
+                    own = point_load(load, references[load.rigid].point)
+                    yield case, references.equivalent(load.rigid, own)
+            if placed(load) or (load.gravity is None and load.spin is None):
+                continue
+            for name, one in references.each.items():
+                if mass := self.reference_masses[one.dofs[0] - mesh.points.size]:
+                    pull = acceleration(load, mesh)[0]
+                    pull = pull if load.spin is None else spin_of(load, case, mesh).at(one.point)
+                    weight = np.pad(mass * pull, (0, len(one.dofs) - mesh.dim))
+                    yield case, references.equivalent(name, weight)
+
+    def _fields(self, key: str, landed: Callable[[Load, int, Mesh], Any]) -> Iterator[Any]:
+        for number, load in enumerate(self.statement.entries["load"]):
+            if getattr(load, key) is not None:
+                with within(f"load[{number}]"):
+                    yield landed(load, self.cases.index(str(load.case)), self.statement.shape)
+
+    def _check_cases(self, least: np.ndarray) -> None:
+        """Each case must strain the part."""
+        following = {one.case for one in self.fields if one.acts}
+        forces = self.with_references(self.forces)
+        for one in self.constraints:
+            for case in np.arange(len(self.cases))[one.cases].tolist():
+                if one.driven or case in following or self.gravity[case].any():
+                    continue
+                if np.abs(one.reduced(forces[[case]])).max() <= least[case]:
+                    raise InputError(
+                        f"load case {self.cases[case]!r} has no effective load: its forces are "
+                        "zero, cancel, or act only on supports; move or change them"
+                    )
+
+    def to_arrays(self, stated: Statement | None) -> dict[str, np.ndarray]:
+        """Unless it is the `stated` one, its statement is stored too, less what the arrays hold."""
+        arrays = {name: np.asarray(getattr(self, name)) for name in ARRAYS}
+        if self.statement is stated:
+            return arrays
+
+        def beyond_arrays(_: int, entry: Any) -> Any:
+            if isinstance(entry, Support | Rigid | TiedFace | Equation):
+                return entry
+            weighs = self.reference_masses.size and not placed(entry)
+            keys = ["rigid", "spin", "warming"] + ["gravity"] * bool(weighs)
+            return entry if any(getattr(entry, key, None) is not None for key in keys) else None
+
+        mesh = self.statement.shape
+        own = self.statement.on(mesh, beyond_arrays).to_arrays(mesh)
+        return arrays | {f"landed_{name}": values for name, values in own.items()}
+
+    @classmethod
+    def from_arrays(
+        cls, mesh: Mesh, arrays: Mapping[str, Any], stated: Statement | None, vibrates: bool
+    ) -> "Conditions":
+        """Earlier releases stored fewer: their supports are those of the mask `fixed`."""
+        own = {x.removeprefix("landed_"): arrays[x] for x in arrays if x.startswith("landed_")}
+        if own:
+            statement = Statement.from_arrays(mesh, own)
+        elif stated and "shape_points" not in arrays:
+            statement = stated
+        else:
+            statement = statement_of_mask(mesh, np.asarray(arrays["fixed"]))
+        forces, cases = np.asarray(arrays["forces"]), tuple(map(str, np.asarray(arrays["cases"])))
+        gravity = np.asarray(arrays["gravity"], float) if "gravity" in arrays else 0 * forces[:, :1]
+        masses, held, power = (np.asarray(arrays.get(name, ()), float) for name in ARRAYS[3:])
+        elastic = bool(statement.entries["support"] or cases)
+        return cls(statement, cases, forces, gravity, masses, held, power, elastic, vibrates, False)
 
 
-def fixed_by(supports: Sequence[Support], mesh: Mesh) -> np.ndarray:
-    fixed = np.zeros(mesh.points.shape, bool)
-    for number, support in enumerate(supports):
+def cases_in(statement: Statement) -> tuple[str, ...]:
+    """The load cases, in the order in which the loads name them, and then the displacements."""
+    names, driven = [str(load.case) for load in statement.entries["load"]], False
+    for number, support in enumerate(statement.entries["support"]):
         with within(f"support[{number}]"):
-            fixed |= held(support, mesh)
-    return fixed
+            if is_driven(support):
+                names, driven = names + (cases_of(support) or []), True
+    driven |= any(np.any(one.value) for one in statement.entries["equation"])
+    return tuple(dict.fromkeys(names or [Load.case] * driven))  # type: ignore[list-item]
 
 
-def load_cases(
-    loads: Sequence[Load],
-    mesh: Mesh,
-    thickness: float,
-    fixed: np.ndarray,
-) -> tuple[tuple[str, ...], np.ndarray, np.ndarray]:
-    """Their names, forces (cases, n, d), and gravity (cases, 1 or e, d)."""
-    cases: dict[str, list[tuple[np.ndarray, np.ndarray]]] = {}
-    for number, load in enumerate(loads):
-        with within(f"load[{number}]"):
-            both = nodal_forces(load, mesh, thickness), acceleration(load, mesh)
-        cases.setdefault(str(load.case), []).append(both)
-    rows = max((len(g) for parts in cases.values() for _, g in parts), default=1)
-    forces, gravity = np.zeros((len(cases), *fixed.shape)), np.zeros((len(cases), rows, mesh.dim))
-    for (name, parts), total, pull in zip(cases.items(), forces, gravity, strict=True):
-        for force, _ in parts:  # pages that are never written take no memory
-            np.add(total, force, out=total, where=force != 0)
-        pull += sum(g for _, g in parts)
-        least = 1e-12 * max(np.abs(f).max() for f, _ in parts)
-        if not pull.any() and np.abs(total * ~fixed).max() <= least:
-            raise InputError(
-                f"load case {name!r} has no effective load: its forces are zero, cancel, or "
-                "act only on supports; move or change them"
-            )
-    return tuple(cases), forces, gravity
-
-
-def masses_at_nodes(points: Sequence[PointMass], mesh: Mesh) -> np.ndarray:
-    """(n,), or empty if there are none."""
-    total = np.zeros(len(mesh.points) if points else 0)
-    for number, point in enumerate(points):
-        with within(f"point_mass[{number}]"):
-            total += nodal_mass(point, mesh)
-    return total
-
-
-def region_arrays(
-    regions: Sequence[Region], mesh: Mesh, names: list[str]
-) -> tuple[np.ndarray, np.ndarray]:
-    """The regions as a `Problem`'s `fill` and `allowed`."""
-    fill = np.full(len(mesh.cells), DESIGNED, np.int32)
-    allowed = np.ones((len(names), len(fill)), bool)
-    for number, region in enumerate(regions):
-        with within(f"region[{number}]"):
-            filling, offered = _contents(region, names)
-            cells = cells_of(region, mesh)
-            fill[cells], allowed[:, cells] = filling, offered[:, None]
-    return fill, allowed
-
-
-def _contents(region: Region, names: list[str]) -> tuple[int, np.ndarray]:
-    """The region's entry of `fill`, and which materials it allows."""
-    if region.allow is None:
-        if region.fill not in ("void", *names):
-            raise unknown("fill", region.fill, ("void", *names))
-        return ["void", *names].index(region.fill) - 1, np.ones(len(names), bool)
-    if region.fill != "void":
-        raise InputError("give fill or allow, and not both")
-    if isinstance(region.allow, str) or not len(region.allow):
-        raise InputError(f"allow = {region.allow!r}: give a list of one or more materials' names")
-    for name in region.allow:
-        if name not in names:
-            raise unknown("allow", name, names)
-    return DESIGNED, np.isin(names, region.allow)
+def statement_of_mask(mesh: Mesh, fixed: np.ndarray) -> Statement:
+    """A support for each axis."""
+    groups = {k: Group(np.flatnonzero(held)) for k, held in enumerate(fixed.T) if held.any()}
+    supports = tuple(Support(group=k, fix=["xyz"[k]]) for k in groups)
+    return Statement(with_groups(mesh, groups), dict.fromkeys(SECTIONS, ()) | {"support": supports})

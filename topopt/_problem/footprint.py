@@ -9,7 +9,7 @@ from .._errors import InputError
 from .._geometry.elements import quadrature
 from .._geometry.mesh import Mesh, lattice_of
 from .._machine.resources import resources
-from .._materials.material import Material
+from .._materials.material import Material, varies_in_orientation
 
 _LIBRARIES = 250e6
 _A_CELL = 230
@@ -24,7 +24,7 @@ _MOST_NEIGHBOURS = 20_000  # of a stencil, which takes no memory but would take 
 def estimate(mesh: Mesh, materials: Sequence[Material], cases: int, neighbours: float) -> float:
     (cells, corners), dim = mesh.cells.shape, mesh.dim
     parameters = sum(one.parameter is not None for one in materials)
-    rotations = sum(one.free and not one.isotropic for one in materials)
+    rotations = sum(map(varies_in_orientation, materials))
     entries = (6, 21)[dim - 2] if parameters or rotations or len(materials) > 3 else 0
     a_cell = _A_CELL + _A_VARIABLE * (len(materials) + parameters - 1)
     a_cell += _A_TENSOR_ENTRY * entries + _A_ROTATION_ENTRY * dim**2 * rotations

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from .._errors import InputError, numbers, within
 from .._geometry.integrals import nodal_integrals
 from .._geometry.mesh import Mesh, cells_at, describe
-from .loads import Load, nodal_forces, spread
+from .loads import Load, nodal_forces
 from .places import PLACES, Place, cells_of, one_of, placed, select
+from .shares import spread
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

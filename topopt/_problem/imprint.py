@@ -21,13 +21,14 @@ from .._meshing.cutting import (
 )
 from .._meshing.surfaces import Plane, Round, Surface
 from .carriers import carriers, nodal_values
+from .loads import FIELDS
 from .places import Place, Region, bounds_of, cells_of, name_of, select
 from .statement import Statement, place_of
 
 _SNAP = 0.02  # of the size: a node this near to a place's border is on it
 _ARC = 0.35  # radians of a round border that an edge may span
 _SKIN = 0.9  # the depth, in the size, up to which a place around a face means that face
-_FACIAL = ("traction", "pressure", "flux")
+_FACIAL = ("traction", "pressure", "flux", "bearing")
 _STRIP = 0.35  # the width, in the size, below which a part of a face is only slack
 _BACKED = 0.6  # the least area of such a place's inner side, over the face's
 
@@ -47,6 +48,8 @@ def imprinted(
     mesh = conversion.complex
     for k, (name, entry) in enumerate(statement):
         with within(name):
+            if not isinstance(entry, Place):
+                continue
             if (values := nodal_values(entry, shape, 1.0)) is not None:
                 group = Group(np.flatnonzero(values.any(axis=1)))
             elif entry.group is not None or (entry.at is not None and not exact_points):
@@ -65,6 +68,7 @@ def imprinted(
         with within(name):
             volume = k in of_cells and entry.at is None
             facial = any(getattr(entry, key, None) is not None for key in _FACIAL)
+            facial |= bool(getattr(entry, "normal", False))
             if (same := done.setdefault((repr(place_of(entry)), volume, facial), k)) < k:
                 mesh = placed(mesh, mesh.each(lambda label: same in label.places), k)
             else:
@@ -82,7 +86,7 @@ def volume_places(statement: Statement, quantities: list[Any]) -> set[int]:
     """The numbers of the entries that act on cells. `quantities` says so for each gauge."""
     found = {k for k, on in zip(statement.numbers("gauge"), quantities, strict=True) if on}
     for k, (_, entry) in enumerate(statement):
-        given = [getattr(entry, key, None) is not None for key in ("body", "gravity", "source")]
+        given = [getattr(entry, key, None) is not None for key in ("body", "source", *FIELDS)]
         found |= {k} if isinstance(entry, Region) or any(given) else set()
     return found
 

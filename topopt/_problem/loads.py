@@ -1,30 +1,23 @@
 """Loads, and their nodal forces."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError, numbers, positive
 from .._geometry.integrals import nodal_integrals, nodal_normals
-from .._geometry.mesh import Group, Mesh, cells_at, size_of
-from .._geometry.topology import corners_of, edges_of, facets_of, identities
+from .._geometry.mesh import Group, Mesh, size_of
+from .._geometry.topology import corners_of, identities
 from .._materials.tensors import GENERATORS
-from .places import (
-    PLACES,
-    SHAPES,
-    Place,
-    cells_of,
-    enclosed_cells,
-    membership,
-    name_of,
-    one_of,
-    placed,
-    select,
-)
+from .places import Place, cells_of, name_of, one_of, placed, select
+from .shares import facets_in, spread
 
-_KINDS = ("force", "traction", "pressure", "body", "moment", "nodal", "gravity")
-_MOSTLY = 0.9
+FIELDS = ("gravity", "spin", "warming")  # these act on the material that is there
+_KINDS = ("force", "traction", "pressure", "body", "moment", "nodal", "bearing", *FIELDS)
+_AIMS, _UNBORNE = 20, 0.02  # corrections of a bearing's direction, and the share that may be left
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -41,8 +34,13 @@ class Load(Place):
     nodal:     (n, d), a force for each node of the mesh, with no place.
     gravity:   an acceleration, of the material that is there and of point masses; with a place,
                only in its cells.
+    spin:      {"axis": (a, b), "rate": radians for each unit of time}, likewise.
+    warming:   a rise of temperature, or one (n,) for each node, likewise. "solved" is that of the
+               problem's heat flow, above its lowest fixed temperature.
+    bearing:   a pin's force on a bore: a pressure on the half that it pushes, as the cosine.
 
-    Loads of one `case` act together.
+    A force or a moment may instead act at the point of the body named `rigid`. Loads of one `case`
+    act together.
     """
 
     force: ArrayLike | None = None
@@ -54,31 +52,62 @@ class Load(Place):
     through: ArrayLike | None = None
     nodal: ArrayLike | None = None
     gravity: ArrayLike | None = None
+    bearing: ArrayLike | None = None
+    spin: Mapping[str, Any] | None = None
+    warming: ArrayLike | str | None = None
+    rigid: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class PointMass(Place):
-    """A `mass`, spread over a place as a force is. It does not count towards the design's."""
+    """A `mass`, spread over a place as a force is. It does not count towards the design's.
+
+    At the point of the body named `rigid`, it may have an `inertia` about each axis too.
+    """
 
     mass: float | None = None
+    rigid: str | None = None
+    inertia: ArrayLike | None = None
 
 
-def acceleration(load: Load, mesh: Mesh) -> np.ndarray:
-    """(1 or e, d)."""
-    if load.gravity is None:
-        return np.zeros((1, mesh.dim))
-    value = numbers("gravity", load.gravity, (mesh.dim,))
-    if not placed(load):
-        return value[None]
-    return np.isin(np.arange(len(mesh.cells)), cells_of(load, mesh))[:, None] * value
+def is_field(entry: object) -> bool:
+    """Whether it is a load on whatever material is there, which needs none."""
+    return any(getattr(entry, key, None) is not None for key in FIELDS)
 
 
-def nodal_mass(point: PointMass, mesh: Mesh) -> np.ndarray:
+def nodal_mass(point: PointMass, mesh: Mesh) -> np.ndarray | float:
     """(n,). At second order a face's corners have negative shares, and get none."""
     if point.mass is None:
         raise InputError("give its mass")
+    if point.rigid is not None:
+        return 0.0
+    if point.inertia is not None:
+        raise InputError("only a rigid body has an inertia: name one, or remove it")
     shares = spread(point, mesh)[:, 0].clip(0)
     return positive("mass", point.mass) * shares / shares.sum()
+
+
+def point_inertia(point: PointMass, mesh: Mesh) -> np.ndarray:
+    """(3 or 6,), the diagonal of the mass matrix of one at a reference point."""
+    turning = np.zeros(len(GENERATORS[mesh.dim]))
+    if point.inertia is not None:
+        turning += numbers("inertia", point.inertia, () if mesh.dim == 2 else (3,))
+    if placed(point) or turning.min() < 0:
+        raise InputError("at a rigid body, give no place, and no inertia that is negative")
+    mass = positive("mass", point.mass or 0, or_zero=bool(turning.any()))
+    return np.append([mass] * mesh.dim, turning)
+
+
+def point_load(load: Load, point: np.ndarray) -> np.ndarray:
+    """(3 or 6,), the force and the moment of one at a reference point."""
+    dim, kind = len(point), one_of(load, _KINDS)
+    if placed(load) or kind not in ("force", "moment"):
+        raise InputError("a rigid body takes a force or a moment, and no other place")
+    value = numbers(kind, getattr(load, kind), () if (kind, dim) == ("moment", 2) else (dim,))
+    if kind == "moment":
+        return np.append(np.zeros(dim), value)
+    through = point if load.through is None else numbers("through", load.through, (dim,))
+    return np.append(value, GENERATORS[dim] @ (through - point) @ value)
 
 
 def nodal_forces(load: Load, mesh: Mesh, thickness: float) -> np.ndarray:
@@ -86,7 +115,7 @@ def nodal_forces(load: Load, mesh: Mesh, thickness: float) -> np.ndarray:
     kind = one_of(load, _KINDS)
     if load.through is not None and kind != "force":
         raise InputError(f"through does not apply to a {kind}: remove it")
-    if kind == "gravity":
+    if kind in FIELDS or load.rigid is not None:
         return np.zeros(mesh.points.shape)
     if kind == "nodal":
         if placed(load):
@@ -98,54 +127,7 @@ def nodal_forces(load: Load, mesh: Mesh, thickness: float) -> np.ndarray:
         return thickness * nodal_integrals(mesh.points, cells, mesh.dim) * value
     if kind in ("force", "moment"):
         return _resultant(load, kind, mesh)
-    return thickness * _on_facets(load, kind, mesh)
-
-
-def spread(place: Place, mesh: Mesh, with_arms: bool = False) -> np.ndarray:
-    """(n, 1) nodal shares of a force that add up to 1; `with_arms`, then their first moments.
-
-    They are over the entities of the highest dimension that the place holds. A shape holds
-    whatever lies within it. A group's entities must leave out none of its nodes: a set of
-    boundary nodes does not mean the one triangle that it happens to enclose. Nor does a shape
-    around a face mean the few cells behind it that it happens to hold.
-    """
-    group, partial = select(place, mesh), one_of(place, PLACES) in SHAPES
-    member = membership(group.nodes, mesh)
-    skin = partial and is_skin(group, mesh)
-    for dim in range(mesh.dim - skin, 0, -1):
-        if dim == mesh.dim:
-            entities, listed = mesh.cells[enclosed_cells(group, mesh)], group.cells.size > 0
-            entities = entities if member[entities].all() else entities[:0]
-        elif dim == mesh.dim - 1:
-            listed = group.facets.size > 0 and _own_facets(group, mesh)
-            entities, outer = facets_in(group if listed else Group(group.nodes), mesh)
-            if skin or (not (partial or listed) and np.isin(group.nodes, entities[outer]).all()):
-                entities = entities[outer]
-        else:
-            edges = edges_of(_touching(member, mesh), 3)[0]
-            edges, listed = edges[member[edges].all(axis=1)], False
-            entities = edges[np.unique(identities(edges[:, :2]), return_index=True)[1]]
-        if entities.size and (partial or listed or np.isin(group.nodes, entities).all()):
-            field = _with_ones(mesh.points[corners_of(entities, dim)]) if with_arms else None
-            shares = nodal_integrals(mesh.points, entities, dim, field)
-            break
-    else:
-        shares = member[:-1, None] * (_with_ones(mesh.points) if with_arms else 1.0)
-    return shares / shares[:, 0].sum()
-
-
-def is_skin(group: Group, mesh: Mesh) -> bool:
-    """Whether the nodes are those of a face: most of its facets have no whole cell behind them."""
-    cells = mesh.cells[enclosed_cells(group, mesh)]
-    if len(np.unique(cells)) > _MOSTLY * len(group.nodes):
-        return False
-    facets, outer = facets_in(Group(group.nodes), mesh)
-    backed = np.isin(
-        identities(corners_of(facets[outer], mesh.dim - 1)),
-        identities(facets_of(cells, mesh.dim)[0]) if cells.size else [],
-    )
-    on_face = len(np.unique(facets[outer])) > len(group.nodes) / 2
-    return bool(on_face and backed.mean() < _MOSTLY)
+    return _bearing(load, mesh) if kind == "bearing" else thickness * _on_facets(load, kind, mesh)
 
 
 def _resultant(load: Load, kind: str, mesh: Mesh) -> np.ndarray:
@@ -174,6 +156,30 @@ def _resultant(load: Load, kind: str, mesh: Mesh) -> np.ndarray:
             "carry it: widen the place"
         )
     return forces + np.tensordot(amounts, twists, 1)
+
+
+def _bearing(load: Load, mesh: Mesh) -> np.ndarray:
+    """On an uneven mesh, the cosine's axis is turned until the resultant is the given one."""
+    force = numbers("bearing", load.bearing, (mesh.dim,))  # type: ignore[arg-type]
+    facets, outer = facets_in(select(load, mesh), mesh)
+    aim, size = force, np.linalg.norm(force)
+    for _ in range(_AIMS if size else 0):
+        forces = -nodal_normals(mesh.points, facets[outer], lambda n: (-n @ aim).clip(0))  # noqa: B023
+        if (along := forces.sum(axis=0) @ force / size**2) <= 0:
+            break
+        forces /= along
+        if np.linalg.norm(missing := force - forces.sum(axis=0)) < 1e-12 * size:
+            break
+        aim = aim + missing
+    if not size:
+        return np.zeros(mesh.points.shape)
+    if along <= 0 or np.linalg.norm(missing) > _UNBORNE * size:
+        raise InputError(
+            f"{name_of(load)} cannot carry this bearing load as a pressure: give the face of a "
+            "bore and a force across it, and any force along it as a load of its own"
+        )
+    shares = np.linalg.norm(forces, axis=1, keepdims=True)
+    return forces + missing * shares / shares.sum()
 
 
 def _on_facets(load: Load, kind: str, mesh: Mesh) -> np.ndarray:
@@ -219,32 +225,3 @@ def _integrated(kind: str, facets: np.ndarray, field: np.ndarray, mesh: Mesh) ->
     if kind == "pressure":
         return -nodal_normals(mesh.points, facets, field)
     return nodal_integrals(mesh.points, facets, mesh.dim - 1, field)
-
-
-def facets_in(group: Group, mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
-    """The whole facets that a group lists, or else encloses, in the order of their identities.
-
-    They face outward where they are on the boundary, which the second array marks.
-    """
-    member = membership(group.facets if group.facets.size else group.nodes, mesh)
-    near = _touching(member, mesh)
-    facets = facets_of(near, mesh.dim, whole=True)[0]
-    keys = identities(facets_of(near, mesh.dim)[0])
-    chosen = np.isin(keys, identities(group.facets)) if group.facets.size else member[facets].all(1)
-    chosen &= keys != 0
-    _, first, count = np.unique(keys[chosen], return_index=True, return_counts=True)
-    return facets[chosen][first], count == 1
-
-
-def _own_facets(group: Group, mesh: Mesh) -> bool:
-    """Whether the listed facets lie on the group's nodes. A deck may give two things one name."""
-    return bool(membership(group.nodes, mesh)[group.facets].all())
-
-
-def _touching(member: np.ndarray, mesh: Mesh) -> np.ndarray:
-    """The cells that have any of these nodes."""
-    return mesh.cells[cells_at(mesh, member[:-1])]
-
-
-def _with_ones(points: np.ndarray) -> np.ndarray:
-    return np.insert(points, 0, 1, axis=-1)

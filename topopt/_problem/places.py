@@ -1,4 +1,4 @@
-"""Places on the mesh, and the supports and regions that act there."""
+"""Places on the mesh, and the regions that act there."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,6 +13,10 @@ from .._meshing.surfaces import Plane, Round
 
 PLACES = ("at", "box", "group", "cylinder", "ball")
 SHAPES = ("box", "cylinder", "ball")
+
+
+class Gone(Group):
+    """A group of which a cut has left nothing."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -34,16 +38,6 @@ class Place:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Support(Place):
-    """Holds the nodes of a place along the axes in `fix`, or all.
-
-    A place is one of `at`, `box`, `group`, `cylinder` and `ball`.
-    """
-
-    fix: Sequence[str] | None = None
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
 class Region(Place):
     """The cells of a place; a shape takes those whose centres it holds. Give one of:
 
@@ -53,17 +47,6 @@ class Region(Place):
 
     fill: str = "void"
     allow: Sequence[str] | None = None
-
-
-def held(support: Support, mesh: Mesh) -> np.ndarray:
-    """(n, d), true where the support holds."""
-    axes = list("xyz"[: mesh.dim])
-    fix = axes if support.fix is None else support.fix
-    if not isinstance(fix, Sequence) or not fix or any(axis not in axes for axis in fix):
-        raise InputError(f"fix = {fix!r}: give a list of axes out of {axes}")
-    fixed = np.zeros(mesh.points.shape, bool)
-    fixed[select(support, mesh).nodes] = [axis in fix for axis in axes]
-    return fixed
 
 
 def select(place: Place, mesh: Mesh) -> Group:
@@ -106,6 +89,10 @@ def membership(nodes: np.ndarray, mesh: Mesh) -> np.ndarray:
 
 def placed(place: Place) -> bool:
     return any(getattr(place, key) is not None for key in PLACES)
+
+
+def is_gone(place: Place, mesh: Mesh) -> bool:
+    return isinstance(place.group, int) and isinstance(mesh.groups.get(place.group), Gone)
 
 
 def one_of(place: Place, keys: tuple[str, ...]) -> str:

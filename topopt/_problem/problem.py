@@ -13,8 +13,9 @@ from scipy import sparse
 
 from .._errors import DesignWarning, InputError, positive, unknown, within
 from .._geometry.cone import mean_neighbours
-from .._geometry.mesh import Mesh, cells_at, typical_size
-from .._geometry.restraint import check_restraint, seams_of, steadied
+from .._geometry.mesh import Mesh, typical_size
+from .._geometry.relations import Relations
+from .._geometry.restraint import seams_of
 from .._materials.material import Material
 from .._materials.mirrors import twins_of
 from .._rules.mirror import mirror_planes
@@ -22,14 +23,16 @@ from .._rules.rule import DESIGNED as DESIGNED
 from .._rules.rule import VOID as VOID
 from .._rules.rules import KEYS, Rules
 from .._rules.width import check_width
-from .conditions import at_order, fixed_by, load_cases, masses_at_nodes, region_arrays
+from .conditions import ARRAYS, Conditions, cases_in
+from .connections import Equation, Tie, tied_faces
+from .fields import Spin
 from .footprint import require_memory
-from .heat import Heat, Temperature, heat_arrays
+from .heat import Heat, Temperature
 from .imprint import volume_places
 from .loads import Load, PointMass
 from .mass_limit import LEAST_DENSITY as LEAST_DENSITY
 from .mass_limit import Masses, checked_limit
-from .places import Place, Region, Support
+from .places import Place, Region
 from .quantity import Quantity
 from .question import (
     Limit,
@@ -41,20 +44,24 @@ from .question import (
     restored,
     stored,
 )
-from .sense import check_materials, check_needs, checked_materials, checked_plane, remarks
+from .references import Rigid
+from .regions import region_arrays
+from .restating import at_order
+from .sense import (
+    check_load_paths,
+    check_materials,
+    check_needs,
+    checked_materials,
+    checked_plane,
+    remarks,
+    thermal_remarks,
+)
 from .statement import SECTIONS, Statement, gauge_name, place_of, with_groups
+from .supports import Support
 from .voxelization import Voxelization
 
 _STORED = ("fixed", "cases", "forces", "fill", "thickness", "plane", "filter_radius", "mass_limit")
 _OPTIONAL = (*KEYS, "units", "voxel_size")  # stored only if given; a mirror, plane by plane
-# What the arrays of an earlier release stand for.
-_ADDED = {
-    "gravity": (),
-    "point_mass": (),
-    "temperature": (),
-    "power": (),
-    "void_conductivity": 1e-3,
-}
 _UNITS = ("nm", "um", "mm", "cm", "m", "in", "ft")
 _DEFAULT_RADIUS = 2.5  # in typical cells
 
@@ -78,8 +85,11 @@ class Problem:
     `extrude`, an axis along which it does not change; `draw`, a direction such as "+z" along
     which solid never follows void; and `min_width`, of any bar or wall.
 
-    fixed:   (n, d), true where a support holds.
-    forces:  (cases, n, d) nodal forces, in the order of the names in `cases`.
+    `rigids`, `ties` and `equations` connect nodes to one another.
+
+    fixed:   (n, d), true where a support holds a node's axis in every case.
+    forces:  (cases, n, d) nodal forces, in the order of the names in `cases`. A rigid body's load
+             is spread over its nodes.
     fill:    (e,) a material's index or -1 (void) in regions, and -2 where the design is open.
     allowed: (N, e), the materials that each cell may be designed from.
     gravity: (cases, 1 or e, d) accelerations.
@@ -94,6 +104,13 @@ class Problem:
     draw: str | None
     min_width: float | None
     voxel_size: float | None
+    cases: tuple[str, ...]
+    fixed: np.ndarray
+    forces: np.ndarray
+    gravity: np.ndarray
+    point_mass: np.ndarray
+    temperature: np.ndarray
+    power: np.ndarray
     _stated: Statement | None
 
     def __init__(
@@ -122,6 +139,9 @@ class Problem:
         heats: Sequence[Heat] = (),
         void_conductivity: float = 1e-3,
         voxel_size: float | str | None = None,
+        rigids: Sequence[Rigid] = (),
+        ties: Sequence[Tie] = (),
+        equations: Sequence[Equation] = (),
     ) -> None:
         if units not in (None, *_UNITS):
             raise unknown("units", units, _UNITS)
@@ -130,11 +150,10 @@ class Problem:
             raise InputError("objective takes an Objective, and limits a list of Limit")
         asked: list[Objective | Limit] = [objective, *limits]
         quantities = _quantities_of(asked)
-        sections = (supports, loads, point_masses, temperatures, heats, regions)
         gauges = [Place(**place_of(one)) for one in asked]
-        statement = Statement(
-            mesh, dict(zip(SECTIONS, map(tuple, (*sections, gauges)), strict=True))
-        )
+        sections = (supports, loads, point_masses, temperatures, heats, regions, gauges)
+        sections += (rigids, tied_faces(ties), equations)  # type: ignore[assignment]
+        statement = Statement(mesh, dict(zip(SECTIONS, map(tuple, sections), strict=True)))
         self.units, self.voxel_size, self._stated, notes = units, None, statement, []
         if voxel_size is not None:
             of_cells = volume_places(statement, [one.local for one in quantities])
@@ -147,17 +166,16 @@ class Problem:
         self._set_body(mesh, materials, thickness, plane)
         for note in notes:
             self._warn(note)
-        cases = len({str(one.case) for one in entries["load"]})
-        self.filter_radius = self._checked_radius(filter_radius, cases or 1)
+        self.filter_radius = self._checked_radius(filter_radius, len(cases_in(statement)) or 1)
         thermal = bool(entries["temperature"] or entries["heat"])
         vibrates = any("modes" in one.needs for one in quantities)
         elastic = bool(entries["support"] or entries["load"] or vibrates or not thermal)
         check_materials(self.materials, elastic, thermal)
         self.void_conductivity = _checked_void_conductivity(void_conductivity)
-        self.fixed = fixed_by(entries["support"], mesh)
-        if elastic:
-            check_restraint(mesh, self.fixed)
-        self._land(statement)
+        flags = {"elastic": elastic, "vibrates": vibrates, "whole": True}
+        self._take(Conditions.of(statement, self.thickness, **flags))
+        for remark in thermal_remarks(self.materials, self._conditions):
+            self._warn(remark)
         mirror_planes(mirror, mesh.dim)
         rules = {
             "mirror": dict(mirror or {}),
@@ -170,7 +188,7 @@ class Problem:
             mesh, *region_arrays(entries["region"], mesh, self._names)
         )
         if (self.fill == VOID).any() and elastic:
-            self._check_load_paths(self.fill != VOID)
+            check_load_paths(self._conditions, self.fill != VOID)
         self._ask(asked, entries["gauge"])
         self._limit_mass(mass, mass_fraction)
         self._check_rules()
@@ -194,6 +212,16 @@ class Problem:
         return np.diff(self._averaging.indptr) > 0
 
     @property
+    def relations(self) -> Relations:
+        """Every support, connection and spring, as linear relations among the displacements."""
+        return self._conditions.kinematics.relations
+
+    @property
+    def spins(self) -> tuple[Spin, ...]:
+        """Each load that spins: its `case`, its `cells` (e,), a `point`, an `axis` and a `rate`."""
+        return tuple(self._conditions.spins)
+
+    @property
     def _names(self) -> list[str]:
         return [material.name for material in self.materials]
 
@@ -206,8 +234,9 @@ class Problem:
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         """All but the mesh and the materials, by name."""
-        arrays = {name: np.asarray(getattr(self, name)) for name in (*_STORED, "allowed", *_ADDED)}
-        arrays |= stored(self._responses)
+        names = (*_STORED, "allowed", "void_conductivity")
+        arrays = {name: np.asarray(getattr(self, name)) for name in names}
+        arrays |= self._conditions.to_arrays(self._stated) | stored(self._responses)
         arrays |= self._stated.to_arrays(self.mesh) if self._stated else {}
         if self.averaged.size:
             weights = self._averaging.tocoo()
@@ -231,8 +260,10 @@ class Problem:
         self.filter_radius, self.mass_limit = (
             float(found[name]) for name in ("filter_radius", "mass_limit")
         )
-        self.cases = tuple(map(str, found["cases"]))
-        self.fixed, self.forces, self.fill = found["fixed"], found["forces"], found["fill"]
+        self.fill, cases = found["fill"], tuple(map(str, found["cases"]))
+        shapes = (found["fixed"].shape, found["forces"].shape, self.fill.shape)
+        if shapes != (mesh.points.shape, (len(cases), *mesh.points.shape), mesh.volumes.shape):
+            raise InputError("these arrays are of a problem on another mesh")
         everywhere = np.ones((len(materials), len(self.fill)), bool)
         self.allowed = np.asarray(arrays.get("allowed", everywhere))
         given = {name: np.asarray(arrays[name]).item() for name in _OPTIONAL if name in arrays}
@@ -240,20 +271,16 @@ class Problem:
         planes = {axis: arrays.get(f"mirror_{axis}") for axis in "xyz"}
         self.mirror = {axis: np.asarray(x).item() for axis, x in planes.items() if x is not None}
         self._stated = Statement.from_arrays(mesh, arrays) if "statement" in arrays else None
-        added = {name: np.asarray(arrays.get(name, value), float) for name, value in _ADDED.items()}
-        self.point_mass, self.temperature = added["point_mass"], added["temperature"]
-        self.power, self.void_conductivity = added["power"], float(added["void_conductivity"])
+        self.void_conductivity = float(np.asarray(arrays.get("void_conductivity", 1e-3)))
         if "averaging_nodes" in arrays:
             entries = (
                 np.asarray(arrays["averaging_weights"]),
                 tuple(np.asarray(arrays["averaging_nodes"])),
             )
             self._averaging = sparse.csr_array(entries, (len(mesh.points),) * 2)
-        self.gravity = added["gravity"] if "gravity" in arrays else 0 * self.forces[:, :1]
-        self._responses = restored(arrays, mesh, self.cases, self._names)
-        shapes = (self.fixed.shape, self.forces.shape, self.fill.shape)
-        if shapes != (mesh.points.shape, (len(self.cases), *mesh.points.shape), mesh.volumes.shape):
-            raise InputError("these arrays are of a problem on another mesh")
+        self._responses = restored(arrays, mesh, cases, self._names)
+        vibrates = any("modes" in one.quantity.needs for one in self._responses)
+        self._take(Conditions.from_arrays(mesh, arrays, self._stated, vibrates), found["fixed"])
         return self
 
     def _set_body(
@@ -269,23 +296,23 @@ class Problem:
             raise InputError(f"thickness = {thickness} has no meaning in 3D: leave it out")
         self.volumes = mesh.volumes if self.thickness == 1 else mesh.volumes * self.thickness
 
-    def _land(self, statement: Statement) -> None:
-        """The loads, masses and heat of a statement whose shape is this problem's mesh."""
-        mesh, entries = statement.shape, statement.entries
-        self.cases, self.forces, self.gravity = load_cases(
-            entries["load"], mesh, self.thickness, self.fixed
-        )
-        self.point_mass = masses_at_nodes(entries["point_mass"], mesh)
-        self.temperature, self.power = heat_arrays(
-            entries["temperature"], entries["heat"], mesh, self.thickness
-        )
+    def _take(self, conditions: Conditions, fixed: np.ndarray | None = None) -> None:
+        self._conditions, self.fixed = conditions, conditions.fixed if fixed is None else fixed
+        vars(self).update({name: getattr(conditions, name) for name in ARRAYS})
 
     def _ask(self, asked: list[Objective | Limit], gauges: Sequence[Place]) -> None:
         self._responses = []
         for number, (given, gauge) in enumerate(zip(asked, gauges, strict=True)):
             with within(gauge_name(number)):
                 self._responses.append(
-                    response_of(given, gauge, self.mesh, self.fill, self.cases, self._names)
+                    response_of(
+                        given,
+                        gauge,
+                        self._conditions.references,
+                        self.fill,
+                        self.cases,
+                        self._names,
+                    )
                 )
                 check_needs(self._responses[-1], self.power)
                 self._responses[-1].quantity.check(self, self._responses[-1])
@@ -334,26 +361,13 @@ class Problem:
             )
         return radius
 
-    def _check_load_paths(self, allowed: np.ndarray) -> None:
-        """Void regions must neither swallow a load nor cut it off from the supports."""
-        mesh = self.mesh
-        loaded = (self.forces * ~self.fixed).any(axis=(0, 2))
-        pieces = mesh.pieces(allowed) if allowed.any() else np.empty(0, int)
-        anchored = pieces[cells_at(mesh, self.fixed.max(axis=1))[allowed]]
-        reached = mesh.cells[allowed][np.isin(pieces, anchored)]
-        if not np.isin(np.flatnonzero(loaded), reached).all():
-            raise InputError(
-                "a load acts inside a void region, or void regions cut it off from the supports: "
-                "move the load or the region"
-            )
-
     def _limit_mass(self, mass: float | None, fraction: float | None) -> None:
         masses = Masses.of(self.materials, self.volumes, self.fill, self.allowed)
         if self.voxel_size and self._stated:  # a fraction is of the shape, but 1 leaves every voxel
             share = self._stated.shape.volumes.sum() / self.mesh.volumes.sum()
             masses = masses._replace(full=masses.full * (max(share, 1) if fraction == 1 else share))
         self.mass_limit, notes = checked_limit(
-            mass, fraction, masses, self._responses, bool(self.gravity.any())
+            mass, fraction, masses, self._responses, self._conditions.follows_design
         )
         for note in notes:
             self._warn(note)
@@ -367,6 +381,10 @@ def rules_of(problem: Problem) -> Rules:
     return problem._rules
 
 
+def conditions_of(problem: Problem) -> Conditions:
+    return problem._conditions
+
+
 def responses_of(problem: Problem) -> list[Response]:
     """The objective, and then the limits."""
     return problem._responses
@@ -374,7 +392,7 @@ def responses_of(problem: Problem) -> list[Response]:
 
 def is_plain(problem: Problem) -> bool:
     """Whether it asks only for the least compliance within a mass."""
-    first, *limits = problem._responses
+    (first, *limits), conditions = problem._responses, problem._conditions
     whole = (
         first.quantity.is_work
         and "displacement" in first.quantity.needs
@@ -382,19 +400,22 @@ def is_plain(problem: Problem) -> bool:
         and (first.cases == 1).all()
     )
     only_mass = all(one.is_budget and one.material < 0 for one in limits)
-    return bool(whole and only_mass and not problem.gravity.any())
+    return bool(whole and only_mass and not (conditions.follows_design or conditions.driven))
 
 
 def spends_all_mass(problem: Problem) -> bool:
     """Whether every load is the design's own weight, so that the best part would be none."""
+    conditions = problem._conditions
     others = (
         problem.forces * ~problem.fixed,
         problem.point_mass,
         problem.power,
         problem.fill > VOID,
+        conditions.reference_forces,
+        np.array([conditions.driven, bool(conditions.warmings)]),
     )
     limited = problem.mass_limit < np.inf and not problem._responses[0].is_budget
-    return bool(problem.gravity.any()) and limited and not any(one.any() for one in others)
+    return conditions.heavy and limited and not any(one.any() for one in others)
 
 
 def is_local(problem: Problem) -> bool:
@@ -420,12 +441,13 @@ def on_mesh(
     other.mesh, other.volumes = with_groups(mesh, {}), mesh.volumes * problem.thickness
     other.fill, other.allowed, other._stated = fill, allowed, None
     other._averaging = averaging
-    other.fixed = fixed_by(statement.entries["support"], mesh)
-    if problem.fixed.any():
-        other.fixed = steadied(mesh, other.fixed)
-    other._land(statement)
+    flags = {name: getattr(problem._conditions, name) for name in ("elastic", "vibrates")}
+    other._take(Conditions.of(statement, problem.thickness, **flags, whole=False))
+    references = other._conditions.references
     other._responses = [
-        replace(response, place=place_on(response.given, gauge, mesh, fill, may_be_empty=True))
+        replace(
+            response, place=place_on(response.given, gauge, references, fill, may_be_empty=True)
+        )
         for response, gauge in zip(problem._responses, statement.entries["gauge"], strict=True)
     ]
     return other
@@ -465,6 +487,8 @@ def with_materials(problem: Problem, offered: int) -> tuple[Problem, list[int]]:
         [*np.searchsorted(kept, range(len(problem.materials))), DESIGNED, VOID], np.int32
     )
     allowed = (np.array(kept) == offered)[:, None] | (problem.fill != DESIGNED)
-    arrays = problem.to_arrays() | {"fill": index[problem.fill], "allowed": allowed}
-    arrays.pop("statement", None)
-    return Problem.from_arrays(problem.mesh, [problem.materials[m] for m in kept], arrays), kept
+    other = copy(problem)
+    vars(other).pop("_rules", None)
+    other.materials = tuple(problem.materials[m] for m in kept)
+    other.fill, other.allowed = index[problem.fill], allowed
+    return other, kept

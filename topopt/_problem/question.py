@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError, numbers, positive, unknown
-from .._geometry.mesh import Mesh
-from .loads import spread
+from .._geometry.mesh import Mesh, cells_at
 from .places import Place, cells_of, membership, placed, select
 from .quantity import QUANTITIES, Quantity
+from .references import References
+from .shares import spread
 
-_PLAIN_FIELDS = ("case", "weights", "material", "direction", "designed")
+_PLAIN_FIELDS = ("case", "weights", "material", "direction", "designed", "rigid")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -24,6 +25,7 @@ class Selectors(Place):
     material: str | None = None
     direction: ArrayLike | None = None
     designed: bool | None = None
+    rigid: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,9 @@ class Limit(Selectors):
     "stress", "failure":  a place, `case`; with `designed`, only outside the filled regions.
     "frequency", "heat":  none.
     "temperature":   a place.
+    "buckling":      `case`.
+
+    A place may be the body named `rigid`. A direction is then that of its reference point.
 
     Without `case`, the worst counts. `of` may also be a function of your own: see `Body`.
     """
@@ -61,7 +66,8 @@ class Response:
     bound:     None for the objective.
     cases:     (cases,) weights; zero for those that do not count.
     material:  an index, or -1 for all.
-    place:     marks cells or nodes, or shares a mean among nodes; empty for everywhere.
+    place:     marks cells or nodes, or shares a mean among nodes, or (n, d) among their axes;
+               empty for everywhere.
     """
 
     given: Objective | Limit
@@ -101,16 +107,18 @@ class Response:
 def response_of(
     given: Objective | Limit,
     gauge: Place,
-    mesh: Mesh,
+    references: References,
     fill: np.ndarray,
     cases: Sequence[str],
     materials: Sequence[str],
 ) -> Response:
     """Check an objective or a limit, and resolve its selectors. `gauge` is its place here."""
     (of, sense, bound), quantity = _asked(given), quantity_of(given)
+    if given.rigid is not None and placed(given):
+        raise InputError("give rigid or another place, and not both")
     used = [key for key in _PLAIN_FIELDS if getattr(given, key) is not None]
     for key in used + ["place"] * placed(given):
-        if key not in quantity.selectors:
+        if ("place" if key == "rigid" else key) not in quantity.selectors:
             raise InputError(f"{'a ' * (key == 'place')}{key} does not apply to {of}: remove it")
     if bound is not None and not quantity.signed:
         positive("most" if sense > 0 else "least", bound)
@@ -124,7 +132,7 @@ def response_of(
         bound,
         _weights(given, cases),
         material,
-        place_on(given, gauge, mesh, fill),
+        place_on(given, gauge, references, fill),
     )
 
 
@@ -143,7 +151,7 @@ def stored(responses: Sequence[Response]) -> dict[str, np.ndarray]:
         | {
             key: _plain(getattr(one.given, key))
             for key in _PLAIN_FIELDS
-            if key != "designed" or one.given.designed
+            if key not in ("designed", "rigid") or getattr(one.given, key)
         }
         for one in responses
     ]
@@ -155,7 +163,16 @@ def restored(
     arrays: Mapping[str, Any], mesh: Mesh, cases: Sequence[str], materials: Sequence[str]
 ) -> list[Response]:
     if "question" not in arrays:
-        return [response_of(Objective("compliance"), Place(), mesh, np.empty(0), cases, materials)]
+        return [
+            response_of(
+                Objective("compliance"),
+                Place(),
+                References((), mesh),
+                np.empty(0),
+                cases,
+                materials,
+            )
+        ]
     responses = []
     for k, entry in enumerate(json.loads(str(np.asarray(arrays["question"]).item()))):
         name, own, sense, bound = (entry.pop(key) for key in ("name", "own", "sense", "bound"))
@@ -222,12 +239,16 @@ def _weights(given: Selectors, cases: Sequence[str]) -> np.ndarray:
 
 
 def place_on(
-    given: Objective | Limit, gauge: Place, mesh: Mesh, fill: np.ndarray, may_be_empty: bool = False
+    given: Objective | Limit,
+    gauge: Place,
+    references: References,
+    fill: np.ndarray,
+    may_be_empty: bool = False,
 ) -> np.ndarray:
     """A response's `place`, given the regions' `fill`. On a part, nothing may be left of it."""
     if not isinstance(given.designed, bool | np.bool_ | None):
         raise InputError(f"designed = {given.designed!r}: give true or false")
-    place = _place(given, gauge, mesh, may_be_empty)
+    place = _place(given, gauge, references, may_be_empty)
     if given.designed:
         place = (fill < 0) & (place if place.size else True)
         if not (place.any() or may_be_empty):
@@ -237,14 +258,25 @@ def place_on(
     return place
 
 
-def _place(given: Objective | Limit, gauge: Place, mesh: Mesh, may_be_empty: bool) -> np.ndarray:
-    of_cells = quantity_of(given).local
+def _place(
+    given: Objective | Limit, gauge: Place, references: References, may_be_empty: bool
+) -> np.ndarray:
+    of_cells, mesh = quantity_of(given).local, references.mesh
     if may_be_empty and placed(gauge) and not mesh.groups[gauge.group or 0].nodes.size:
         return np.zeros(len(mesh.cells if of_cells else mesh.points), bool)
+    if given.rigid is not None and not references[given.rigid].nodes.size:
+        raise InputError(f"rigid = {given.rigid!r} has no nodes to measure: give it a place")
     if given.direction is not None:
-        if not numbers("direction", given.direction, (mesh.dim,)).any() or not placed(gauge):
+        way = numbers("direction", given.direction, (mesh.dim,))
+        if not way.any() or not (placed(gauge) or given.rigid):
             raise InputError("direction: give a vector that is not zero, and a place")
-        return spread(gauge, mesh)[:, 0]
+        if given.rigid is None:
+            return spread(gauge, mesh)[:, 0]
+        load = np.pad(way / np.linalg.norm(way), (0, 2 * mesh.dim - 3))
+        return references.equivalent(given.rigid, load)[: mesh.points.size].reshape(-1, mesh.dim)
+    if given.rigid is not None:
+        nodes = membership(references[given.rigid].nodes, mesh)[:-1]
+        return cells_at(mesh, nodes) if of_cells else nodes
     if not placed(gauge):
         return np.empty(0)
     if not of_cells:

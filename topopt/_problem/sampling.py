@@ -1,17 +1,26 @@
-"""Conditions at a mesh's nodes, carried over to voxels that are much finer than its cells.
+"""A problem's conditions, carried over to voxels that are much finer than its cells.
 
 A lone node stands for a patch, since a true point would yield without limit on finer voxels.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from .._geometry.mesh import Group, Mesh, nodes_of
+from .._geometry.mesh import Group, Mesh, nodes_of, typical_size
 from .._geometry.topology import corners_of, flat_pieces
 from .._meshing.complex import measures
 from .._meshing.cutting import scattered
 from .carriers import balanced, carriers, densities, with_loaded_corners
+from .conditions import Conditions, statement_of_mask
+from .interpolation import moved
+from .loads import Load
+from .places import Gone, is_gone, membership, placed, select
+from .references import Rigid
+from .statement import SECTIONS, Statement, relocated, with_groups
+from .supports import Support, along_its_normals
 
 _SUPPORT_PATCH, _LOAD_PATCH = 0.3, 0.5  # radii, in a node's mean distance from its neighbours
 _SPACING = 0.4  # of the points that sample a face or an edge, in voxels
@@ -28,6 +37,46 @@ class Sampling:
         self.new, self._size, self._nodes = new, size, nodes_of(mesh, chosen)
         self._old, self._parent = Mesh(mesh.points, mesh.cells[chosen]), chosen.cumsum()[parent] - 1
         self._tree = KDTree(new.points, 64, compact_nodes=False, balanced_tree=False)
+
+    def restated(self, conditions: Conditions, weights: np.ndarray) -> Statement:
+        """Their supports and connections on the voxels, and their loads with these `weights`."""
+        given, groups = conditions.statement, dict[int, Group]()
+        if conditions.only_held:  # so that a point on a held face does not become a patch
+            given = statement_of_mask(given.shape, conditions.fixed)
+        mesh, references = given.shape, conditions.references.each
+        entries = dict.fromkeys(SECTIONS, ()) | {x: given.entries[x] for x in ("rigid", "equation")}
+        entries["support"] = tuple(
+            one if is_gone(one, mesh) else along_its_normals(one, mesh)
+            for one in given.entries["support"]
+        )  # a tie needs nothing: faces that touch are one on the grid
+        points = dict(zip(entries["rigid"], references.values(), strict=True))
+
+        def change(k: int, entry: Support | Rigid) -> Any:
+            if isinstance(entry, Rigid):
+                entry = replace(entry, point=points[entry].point)
+                if entry.nodal is not None:
+                    return replace(entry, nodal=self.spread(np.asarray(entry.nodal)[:, None])[:, 0])
+            if not placed(entry):
+                return entry
+            nodes = np.empty(0, int) if is_gone(entry, mesh) else select(entry, mesh).nodes
+            nodes = np.flatnonzero(self.marked(membership(nodes, mesh)[:-1]))
+            groups[k] = Group(nodes) if nodes.size else Gone()
+            return relocated(entry, k)
+
+        found = moved(
+            Statement(mesh, entries), with_groups(self.new, groups), change, typical_size(mesh)
+        )
+        loads = [*self._loads(conditions, weights)]
+        return Statement(found.shape, {**found.entries, "load": (*loads,)})
+
+    def _loads(self, conditions: Conditions, weights: np.ndarray) -> Iterator[Load]:
+        dim, meshed = self.new.dim, conditions.statement.shape.points.size
+        for k, case in enumerate(conditions.cases):
+            yield Load(nodal=self.spread(conditions.forces[k]) + self.spread(weights[k]), case=case)
+            for name, one in conditions.references.each.items():
+                if (own := conditions.reference_forces[k, one.dofs - meshed]).any():
+                    yield Load(rigid=name, force=own[:dim], case=case)
+                    yield Load(rigid=name, moment=own[dim:].squeeze(), case=case)
 
     def marked(self, nodes: np.ndarray) -> np.ndarray:
         """(n,), the new nodes that stand for those which are marked."""

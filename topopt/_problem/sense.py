@@ -5,7 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from .._errors import InputError, unknown
+from .._geometry.mesh import cells_at, nodes_of
 from .._materials.material import Material, in_dimension
+from .conditions import Conditions
 from .question import Response
 
 
@@ -15,6 +17,31 @@ def check_materials(materials: Sequence[Material], elastic: bool, thermal: bool)
             raise InputError(f"material {one.name!r} has no stiffness to carry loads: give it one")
         if thermal and one.conductivity is None:
             raise InputError(f"material {one.name!r} has no conductivity: give it one")
+
+
+def thermal_remarks(materials: Sequence[Material], conditions: Conditions) -> Iterator[str]:
+    """Warming needs a material that expands."""
+    if conditions.warmings and (names := [one.name for one in materials if one.expansion is None]):
+        if len(names) == len(materials):
+            raise InputError("warming strains nothing: give the materials their expansion")
+        yield f"no expansion is given for {', '.join(names)}, so warming does not strain it"
+
+
+def check_load_paths(conditions: Conditions, allowed: np.ndarray) -> None:
+    """Void regions must neither swallow a load nor cut it off from the supports."""
+    mesh, kinematics = conditions.statement.shape, conditions.kinematics
+    loaded = (conditions.forces * ~conditions.fixed).any(axis=(0, 2))
+    pieces = mesh.pieces(allowed) if allowed.any() else np.empty(0, int)
+    anchored = pieces[cells_at(mesh, kinematics.nodes_of(slice(None)))[allowed]]
+    reached = mesh.cells[allowed][np.isin(pieces, anchored)]
+    if not np.isin(np.flatnonzero(loaded), reached).all():
+        raise InputError(
+            "a load acts inside a void region, or void regions cut it off from the supports: "
+            "move the load or the region"
+        )
+    for name, body in conditions.references.each.items():
+        if not nodes_of(mesh, allowed)[body.nodes].all():
+            raise InputError(f"the body {name!r} lies in a void region: move it, or the region")
 
 
 def check_needs(response: Response, power: np.ndarray) -> None:

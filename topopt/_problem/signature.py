@@ -5,7 +5,7 @@ import numpy as np
 from .._geometry.mesh import centres_of
 from .._materials.material import Material, criterion_of
 from .._rules.rules import KEYS
-from .problem import Problem, responses_of
+from .problem import Problem, conditions_of, responses_of
 from .question import stored
 
 _PARTS = (
@@ -21,6 +21,8 @@ _PARTS = (
     "gravity or masses",
     "heat",
     "strengths or conductivities",
+    "springs, connections or prescribed displacements",
+    "spin, warming or material axes",
 )
 
 
@@ -68,8 +70,36 @@ def signature_of(problem: Problem) -> np.ndarray:
             problem.void_conductivity,
         ),
         [constants for one in problem.materials for constants in _constants(one)],
+        _of_relations(problem),
+        _of_fields(problem),
     )
     return np.array([sum(map(_weighed, arrays, range(len(arrays)))) for arrays in parts])
+
+
+def _of_relations(problem: Problem) -> list[object]:
+    conditions = conditions_of(problem)
+    if conditions.only_held:
+        return [0]
+    relations = problem.relations
+    sums = relations.rows @ np.sin(np.arange(relations.rows.shape[1]))
+    springs = np.log(relations.stiffness[np.isfinite(relations.stiffness)])
+    tables = (sums, relations.values, conditions.reference_forces, conditions.reference_masses)
+    return [springs, relations.active, *(x for table in tables for x in _scaled(table))]
+
+
+def _of_fields(problem: Problem) -> list[object]:
+    conditions = conditions_of(problem)
+    tables: list[object] = [0, *(x for one in conditions.fields for x in one)]
+    tables += [one.cylindrical for one in problem.materials]
+    tables += [one.expansion for one in problem.materials if conditions.warmings]
+    return [x for table in tables for x in _scaled(table)]
+
+
+def _scaled(table: object) -> list[object]:
+    """Its shape and its size apart, so that no table outweighs another."""
+    values = np.asarray(0 if table is None else table, float)
+    size = np.abs(values).max(initial=0)
+    return [values / size, np.log(size)] if size else [0, 0]
 
 
 def _later_rules(problem: Problem) -> list[list[int]]:
@@ -84,9 +114,7 @@ def _constants(material: Material) -> list[object]:
     tables = (criterion.quadratic, criterion.linear) if criterion else (None, None)
     found: list[object] = [material.period]
     for table in (*tables, material.conductivity, material.out_of_plane):
-        values = np.asarray(0 if table is None else table)
-        size = np.abs(values).max()
-        found += [values / size, np.log(size)] if size else [0, 0]
+        found += _scaled(table)
     return found
 
 

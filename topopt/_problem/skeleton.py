@@ -6,7 +6,7 @@ from .._geometry.graph import count_parts
 from .._geometry.mesh import cells_at, incidence_of, neighbours_of
 from .._machine.jit import kernel
 from .anchors import anchors_of, needed_nodes
-from .problem import DESIGNED, VOID, Problem
+from .problem import DESIGNED, VOID, Problem, conditions_of
 
 
 def keeping_bars(
@@ -19,7 +19,9 @@ def keeping_bars(
     """
     mesh, stars = problem.mesh, incidence_of(problem.mesh).T.tocsr()
     solid = (rank > faintest) & (problem.fill != VOID) | (problem.fill > VOID)
-    ends = cells_at(mesh, anchors_of(problem)) + 2 * cells_at(mesh, needed_nodes(problem))
+    kinematics = conditions_of(problem).kinematics
+    held = anchors_of(problem) | kinematics.nodes_of(kinematics.owned_by("tie"))
+    ends = cells_at(mesh, held) + 2 * cells_at(mesh, needed_nodes(problem))
     order = np.flatnonzero(solid & (problem.fill == DESIGNED) & loose)
     order, new = order[np.argsort(rank[order], kind="stable")], rank + solid
     _thin(

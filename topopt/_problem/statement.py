@@ -8,12 +8,16 @@ from typing import Any
 import numpy as np
 
 from .._geometry.mesh import Group, Mesh
+from .connections import Equation, TiedFace
 from .heat import Heat, Temperature
 from .loads import Load, PointMass
-from .places import PLACES, Place, Region, Support, select
+from .places import PLACES, Gone, Place, Region, is_gone, select
+from .references import Rigid
+from .supports import Support
 
 # Each section, by the name that messages give it. A gauge is the place of the objective or a limit.
-SECTIONS: dict[str, type[Place]] = {
+# Stored entries are numbered in this order, so a new section comes last.
+SECTIONS: dict[str, type] = {
     "support": Support,
     "load": Load,
     "point_mass": PointMass,
@@ -21,6 +25,9 @@ SECTIONS: dict[str, type[Place]] = {
     "heat": Heat,
     "region": Region,
     "gauge": Place,
+    "rigid": Rigid,
+    "tie": TiedFace,
+    "equation": Equation,
 }
 _LONGEST_LIST = 100  # numbers that are stored as text
 
@@ -37,7 +44,8 @@ class Statement:
         """Each entry, with its name. Its position here is its number among a complex's places."""
         for section in SECTIONS:
             for k, entry in enumerate(self.entries[section]):
-                yield gauge_name(k) if section == "gauge" else f"{section}[{k}]", entry
+                name = f"{section}[{k // 2 if section == 'tie' else k}]"
+                yield gauge_name(k) if section == "gauge" else name, entry
 
     def numbers(self, section: str) -> range:
         first = sum(
@@ -63,10 +71,14 @@ class Statement:
             given = {one.name: getattr(entry, one.name) for one in fields(entry)}
             given = {key: value for key, value in given.items() if value is not None}
             if "group" in given:
-                parts = vars(select(entry, self.shape)).items()
+                parts = vars(
+                    Gone() if is_gone(entry, self.shape) else select(entry, self.shape)
+                ).items()
                 arrays |= {f"stated_{k}_group_{name}": values for name, values in parts}
                 given["group"] = k
-            for key in [key for key, value in given.items() if np.size(value) > _LONGEST_LIST]:
+            for key in [
+                key for key in given if key != "terms" and np.size(given[key]) > _LONGEST_LIST
+            ]:
                 arrays[f"stated_{k}_{key}"], given[key] = np.asarray(given[key]), None
             listed.append(given)
         sections = {name: [listed[k] for k in self.numbers(name)] for name in SECTIONS}
@@ -87,6 +99,7 @@ class Statement:
                 if "group" in given:
                     parts = ("nodes", "facets", "cells")
                     groups[k] = Group(*(arrays[f"stated_{k}_group_{name}"] for name in parts))
+                    groups[k] = groups[k] if groups[k].nodes.size else Gone()
                 given |= {key: arrays[f"stated_{k}_{key}"] for key in given if given[key] is None}
                 entries[section].append(kind(**given))
                 k += 1

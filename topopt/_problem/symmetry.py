@@ -6,14 +6,16 @@ from .._geometry.mesh import box_of, size_of
 from .._geometry.patterns import images_of
 from .._materials.mirrors import twins_of
 from .._rules.mirror import Mirror
-from .problem import Problem, is_plain, responses_of, rules_of
+from .problem import Problem, conditions_of, is_plain, responses_of, rules_of
 
 _TOLERANCE = 1e-6
 
 
 def symmetries_of(problem: Problem) -> list[Mirror]:
     """Find the mirrors through the mesh's middle. A load case may turn into ± any case."""
-    mesh, found = problem.mesh, []
+    mesh, found, conditions = problem.mesh, [], conditions_of(problem)
+    if not conditions.only_held or conditions.spins or conditions.warmings:
+        return []
     taken = [mirror.axis for mirror in rules_of(problem).mirrors] + [
         "xyz".find((problem.draw or "  ")[1])
     ]

@@ -1,6 +1,7 @@
 """A statement carried over to a grid of voxels, with the right resultants and centres."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -14,13 +15,17 @@ from .._meshing.complex import Complex, faces_of, measures
 from .._meshing.conversion import simplices_of
 from .._meshing.cutting import refined, scattered
 from .carriers import balanced
+from .connections import TiedFace
 from .heat import Heat, nodal_power
 from .imprint import imprinted
-from .loads import Load, nodal_forces
+from .interpolation import moved, with_fields
+from .loads import Load, is_field, nodal_forces
 from .places import Region, placed, select
+from .references import Rigid, centre_of
 from .resolution import Resolution, size_for
 from .restating import restated
 from .statement import Statement, relocated, with_groups
+from .supports import Support, along_its_normals
 
 _BYTES_A_VOXEL = 60  # of the whole box, while the grid is laid
 _CRUMB = 0.01  # of the voxels: a smaller piece is what is left of a thin wall
@@ -90,31 +95,37 @@ class Voxelization:
         fine = refined(marked, sampled, lambda own, edges: own.lengths(edges) > spacing)[0]
         fine = fine.without(np.zeros(len(fine.tags), bool))[0]
         mesh = Mesh(fine.points, fine.corners(fine.dim))
-        landed = restated(given, fine, mesh, fine.corners, self._thickness)
+        landed = restated(given, fine, mesh, fine.corners, self._thickness, self.size)
         entries, self._fine = list(landed), landed.shape
 
         def change(k: int, _: Any) -> Any:
             with within(entries[k][0]):
                 return self._entry(k, entries[k][1], fine)
 
-        return given.on(with_groups(self._mesh, self._groups), change)
+        return moved(given, with_groups(self._mesh, self._groups), change, self.size)
 
     def _entry(self, k: int, entry: Any, fine: Complex) -> Any:
         nodal, key = getattr(entry, "nodal", None) is not None, f"place {k}"
         if not (nodal or placed(entry)):
             return entry
+        if isinstance(entry, TiedFace):
+            return None  # faces that touch are one on the grid
+        if isinstance(entry, Rigid):
+            entry = replace(entry, point=centre_of(entry, self._fine))
         if k in self._of_cells and (cells := self._cells_in(k)).size:
             self._groups[key] = Group(self._mesh.cells[cells], cells=cells)
             return self._with_its_total(relocated(entry, key), k, cells)
         if isinstance(entry, Region):
             return None  # it is too small for the grid, as the remarks say
         deep = bool(_cells_in(fine, k).any())
-        if isinstance(entry, Load) and entry.gravity is None:
+        if isinstance(entry, Load) and not is_field(entry):
             forces = nodal_forces(entry, self._fine, self._thickness)
             return Load(nodal=self._spread(forces, deep), case=entry.case)
         if isinstance(entry, Heat):
             power = nodal_power([entry], self._fine, self._thickness)
             return Heat(nodal=self._spread(power[:, None], deep)[:, 0])
+        if nodal:
+            return replace(entry, nodal=self._spread(entry.nodal[:, None], deep)[:, 0])
         points = self._fine.points[select(entry, self._fine).nodes]
         nodes = self._nearest(points, deep)[:, 0]
         cells = (
@@ -123,6 +134,12 @@ class Voxelization:
             else np.empty(0, int)
         )
         self._groups[key] = Group(nodes, cells=cells)
+        if isinstance(entry, Support) and entry.normal:
+            entry, grid = (
+                along_its_normals(entry, self._fine),
+                with_groups(self._mesh, self._groups),
+            )
+            return with_fields(relocated(entry, key), grid, entry, self._fine)
         return relocated(entry, key)
 
     def _with_its_total(self, entry: Any, k: int, cells: np.ndarray) -> Any:

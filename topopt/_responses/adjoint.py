@@ -10,7 +10,7 @@ import numpy as np
 from .._materials.cells import packed
 from .._solvers.strains import through_mean_stress
 from . import conduction
-from .body import Body, FullGradient, Gradient, Guesses, Pair, state_of
+from .body import Body, FullGradient, Gradient, Guesses, Pair, at_nodes, state_of
 from .contents import WEIGHING
 
 _TOLERANCE, _LOOSEST = 300, 3e-4  # times the equilibrium's; and at most
@@ -24,18 +24,25 @@ def total_derivatives(body: Body, given: Gradient) -> tuple[FullGradient, Guesse
         load, energies = through_mean_stress(
             problem.mesh, contents.tensors, body.displacement, total.stress
         )
-        total = replace(total, stress=None) + FullGradient(displacement=load, energies=energies)
+        thermal = state.warmed and state.warmed.from_mean(total.stress)
+        total = replace(total, stress=None)
+        total += FullGradient(displacement=load, energies=energies, thermal_stress=thermal)
     if total.stiffness is not None:
         both = total.stiffness + total.stiffness.swapaxes(1, 2)
         entries, basis = packed(both * (1 - np.eye(both.shape[1]) / 2)), contents.tensors.basis
         total += FullGradient(energies=entries @ basis.T if len(basis) else entries)
     if total.displacement is not None:
         assert state.elastic
-        stiffness, u = state.elastic.stiffness, state.elastic.displacement
-        tolerance = min(_TOLERANCE * state.tolerance, _LOOSEST)
-        adjoint = stiffness.solve(total.displacement.reshape(u.shape), guesses.adjoint, tolerance)
-        total += FullGradient(energies=-stiffness.energies(adjoint, u), forces=adjoint)
+        elastic, tolerance = state.elastic, min(_TOLERANCE * state.tolerance, _LOOSEST)
+        adjoint = elastic.adjoint(total.displacement, guesses.adjoint, tolerance)
+        energies = -elastic.stiffness.energies(adjoint, elastic.displacement)
+        total += FullGradient(energies=energies, forces=at_nodes(problem, adjoint))
         guesses = replace(guesses, adjoint=adjoint)
+    if state.warmed:
+        if total.forces is not None:
+            total += FullGradient(thermal_stress=state.warmed.from_forces(total.forces))
+        if total.thermal_stress is not None:
+            total += FullGradient(**state.warmed.pulled_back(total.thermal_stress))  # type: ignore[arg-type]
     if total.temperature is not None:
         assert state.thermal
         stiffness = state.thermal.stiffness
@@ -48,8 +55,7 @@ def total_derivatives(body: Body, given: Gradient) -> tuple[FullGradient, Guesse
         guesses = replace(guesses, flux=flux)
     if total.conduction is not None:
         total += conduction.pulled_back(problem, contents, total.conduction)
-    if total.forces is not None and state.weight_shares is not None:
-        means = [state.weight_shares.T @ w.reshape(problem.fixed.shape) for w in total.forces]
-        by_inertia = (np.array(means) * problem.gravity).sum(axis=(0, 2))
+    if total.forces is not None and state.weights:
+        by_inertia = state.weights.transposed(total.forces)
         total += Gradient(**contents.inertia_transposed(by_inertia, WEIGHING))
     return total, guesses

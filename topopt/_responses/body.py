@@ -6,13 +6,14 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from .._problem.problem import Problem
 from .._solvers.analysis import mean_stresses
 from .._solvers.equilibrium import Solution
 from .contents import Contents
 from .vibration import Modes
+from .warming import Warmed
+from .weights import Weights
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -45,7 +46,8 @@ class FullGradient(Gradient):
 
     energies, conduction:  (e, c), by the coefficients of the stiffness and of the conductivity.
     turn:                  (N, 1 or 3, e), for a turn of each material about each axis.
-    forces, power:         (cases, n · d) and (n,), by the loads and the heat at the nodes.
+    forces, power:         (cases, n, d) and (n,), by the loads and the heat at the nodes.
+    thermal_stress:        by that of `Warmed`.
     pairs:                 the terms wᵀKu behind `energies` and `conduction`, for a shape gradient.
     points:                (n, d), by the nodes' positions, beyond those terms and the volumes.
     """
@@ -56,6 +58,7 @@ class FullGradient(Gradient):
     turn: np.ndarray | None = None
     forces: np.ndarray | None = None
     power: np.ndarray | None = None
+    thermal_stress: np.ndarray | None = None
     pairs: tuple[Pair, ...] = ()
     points: np.ndarray | None = None
 
@@ -88,13 +91,20 @@ class Body:
 
     def __init__(self, problem: Problem, state: "Solved") -> None:
         self.problem, self._state = problem, state
-        u = np.empty(0) if state.elastic is None else state.elastic.displacement
-        self.displacement = u.reshape(-1, *problem.fixed.shape)[: len(problem.cases)]
+        u = (
+            np.empty((0, problem.fixed.size))
+            if state.elastic is None
+            else state.elastic.displacement
+        )
+        self.displacement = at_nodes(problem, u)[: len(problem.cases)]
         self.presence, self.temperature = state.contents.presence, state.temperature
 
     @cached_property
     def stress(self) -> np.ndarray:
-        return mean_stresses(self.problem.mesh, self._state.contents.tensors, self.displacement)
+        stress = mean_stresses(self.problem.mesh, self._state.contents.tensors, self.displacement)
+        if warmed := self._state.warmed:
+            stress -= warmed.mean[..., : stress.shape[2]]
+        return stress
 
     @property
     def stiffness(self) -> np.ndarray:
@@ -120,20 +130,27 @@ class Guesses:
 
 @dataclass(frozen=True, eq=False)
 class Solved:
-    """The solutions behind a body. `weight_shares` (n, e) take gravity to the nodes, if it acts."""
+    """The solutions behind a body. It has `weights` and is `warmed` only if such loads act."""
 
     contents: Contents
     elastic: Solution | None
     thermal: Solution | None
     temperature: np.ndarray
     modes: Modes | None
-    weight_shares: sparse.csr_array | None
+    weights: Weights | None
+    warmed: Warmed | None
     guesses: Guesses
     tolerance: float
 
     @property
     def solutions(self) -> list[Solution]:
         return [one for one in (self.elastic, self.thermal) if one]
+
+
+def at_nodes(problem: Problem, vectors: np.ndarray) -> np.ndarray:
+    """(any, n, d), from vectors that go on to the reference points."""
+    nodal = vectors[:, : problem.fixed.size].reshape(len(vectors), *problem.fixed.shape)
+    return np.ascontiguousarray(nodal)
 
 
 def state_of(body: Body) -> Solved:

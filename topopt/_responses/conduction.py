@@ -4,10 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._geometry.mesh import Mesh, cells_at
 from .._materials.cells import CellTensors, moments_of, packed
 from .._materials.material import curves_of
 from .._materials.tensors import GENERATORS
 from .._problem.problem import Problem
+from .._solvers.strains import nodal_forces_of
 from .body import FullGradient
 from .contents import Contents
 
@@ -15,6 +17,12 @@ from .contents import Contents
 def lift_of(problem: Problem) -> np.ndarray:
     """(1, n), the fixed temperatures above the lowest of them, and 0 at the free nodes."""
     return np.nan_to_num(problem.temperature - np.nanmin(problem.temperature))[None]
+
+
+def drawn_by(mesh: Mesh, tensors: CellTensors, lift: np.ndarray, thickness: float) -> np.ndarray:
+    """(1, n), the power that keeps such a `lift` up."""
+    cells = np.flatnonzero(cells_at(mesh, lift[0] != 0))
+    return nodal_forces_of(mesh, tensors.matrices(cells), lift.T, cells, thickness).T
 
 
 def void_tensor(problem: Problem) -> np.ndarray:

@@ -17,7 +17,8 @@ def displacement(body: Body, response: Response) -> Measure:
 
 def _mean(body: Body, response: Response) -> Measure:
     way = np.asarray(response.given.direction, float)
-    shares, cases = np.outer(response.place, way / np.linalg.norm(way)), response.cases > 0
+    shares, cases = response.place, response.cases > 0
+    shares = shares if shares.ndim == 2 else np.outer(shares, way / np.linalg.norm(way))
 
     def gradient(weights: np.ndarray) -> Gradient:
         load = np.zeros_like(body.displacement)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._problem.quantity import QUANTITIES, Quantity
 from .._problem.question import Response
-from .body import Body, FullGradient, Gradient, Measure, Pair, state_of
+from .body import Body, FullGradient, Gradient, Measure, Pair, at_nodes, state_of
 from .contents import VIBRATING
 from .vibration import CONVERGED
 
@@ -22,7 +22,7 @@ def frequency(body: Body, response: Response) -> Measure:
 
     def gradient(weights: np.ndarray) -> FullGradient:
         weighted = (weights * values / (2 * squares))[:, None] * shapes
-        motion = (squares @ (weighted * shapes)).reshape(body.problem.fixed.shape).sum(axis=1)
+        motion = at_nodes(body.problem, squares[None] @ (weighted * shapes))[0].sum(axis=1)
         by_mass = state.contents.inertia_transposed(-modes.lumping.T @ motion, VIBRATING)
         energies = elastic.stiffness.energies(shapes, weighted)
         pairs = (Pair(1.0, weighted, shapes),)

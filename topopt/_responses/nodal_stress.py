@@ -15,7 +15,8 @@ from .._materials.tensors import COMPONENT, bond_generators
 from .._problem.problem import Problem, averaging_of
 from .body import FullGradient
 from .contents import Contents
-from .own_axes import OwnAxes
+from .own_axes import OwnAxes, with_warming
+from .warming import Warmed
 
 Criteria = list[Criterion | None]  # by material
 
@@ -31,10 +32,12 @@ class NodalStress:
         problem: Problem,
         contents: Contents,
         displacement: np.ndarray,
+        warmed: Warmed | None,
         criteria: Criteria,
         counted: np.ndarray | bool = True,
     ) -> None:
         mesh, self._contents, self._u = problem.mesh, contents, displacement
+        self._warmed = warmed
         self._mesh, self._material = mesh, contents.presence.argmax(axis=0)
         self._criteria, failure = criteria, any(one is not VON_MISES for one in criteria)
         solid = contents.solidity > 0.5
@@ -94,12 +97,15 @@ class NodalStress:
             fraction[m, own] += (share * by_own).sum(axis=0)
             by_stress[rows] = pulled.reshape(-1, cases, *pulled.shape[1:]).transpose(2, 0, 1, 3)
             if m in contents.rotations:
-                turn[m][:, own] = -np.einsum("cei,aij,cej->ae", pulled, generators, stress)
+                v = generators.shape[1]
+                turn[m][:, own] = -np.einsum(
+                    "cei,aij,cej->ae", pulled[..., :v], generators, stress[..., :v]
+                )
         if self._before is not None:
             cells, by_stress = self._before_transposed(cells, by_stress)
         by_gauss = _extrapolation(mesh.dim).T @ by_stress.transpose(2, 0, 1, 3)
         return FullGradient(fraction=fraction, turn=turn) + _from_gauss_stress(
-            mesh, contents, self._u, cells, by_gauss
+            mesh, contents, self._u, self._warmed, cells, by_gauss
         )
 
     def _before_transposed(
@@ -118,6 +124,10 @@ class NodalStress:
         stress = strain.transpose(1, 2, 0, 3).reshape(
             len(cells), -1, strain.shape[3]
         ) @ self._contents.tensors.matrices(cells)
+        if self._warmed:
+            thermal = self._warmed.stress[:, cells].transpose(1, 2, 0, 3)
+            thermal = thermal.reshape(*stress.shape[:2], -1)
+            stress = with_warming(stress - thermal[..., : stress.shape[2]], thermal)
         found = _extrapolation(self._mesh.dim) @ stress.reshape(len(cells), strain.shape[2], -1)
         return found.reshape(*found.shape[:2], len(self._u), -1)
 
@@ -139,17 +149,18 @@ class NodalStress:
 
 
 def from_mean_stress(
-    mesh: Mesh, contents: Contents, u: np.ndarray, by_mean: np.ndarray
+    mesh: Mesh, contents: Contents, u: np.ndarray, warmed: Warmed | None, by_mean: np.ndarray
 ) -> FullGradient:
     """Carry derivatives (cases, e, v) by the cells' mean stress back to nodes and tensors."""
     cells, shapes = np.flatnonzero(by_mean.any(axis=(0, 2))), shapes_in(mesh)
     weights = shapes.weights[shapes.index[cells]]
     by_gauss = by_mean[:, cells, None] * (weights / weights.sum(axis=1, keepdims=True))[..., None]
     stress = _strains(_displacement_slopes(mesh, u, cells)) @ contents.tensors.matrices(cells)
+    stress -= warmed.stress[:, cells, :, : stress.shape[3]] if warmed else 0
     works = (by_mean[:, cells, None] * stress).sum(axis=(0, 3))
     shares = weights / weights.sum(axis=1, keepdims=True)
     by_weight = shares * (works - (shares * works).sum(axis=1, keepdims=True))
-    return _from_gauss_stress(mesh, contents, u, cells, by_gauss) + _swelling(
+    return _from_gauss_stress(mesh, contents, u, warmed, cells, by_gauss) + _swelling(
         mesh, cells, by_weight
     )
 
@@ -166,10 +177,19 @@ def _swelling(mesh: Mesh, cells: np.ndarray, by_weight: np.ndarray) -> FullGradi
 
 
 def _from_gauss_stress(
-    mesh: Mesh, contents: Contents, u: np.ndarray, cells: np.ndarray, by_stress: np.ndarray
+    mesh: Mesh,
+    contents: Contents,
+    u: np.ndarray,
+    warmed: Warmed | None,
+    cells: np.ndarray,
+    by_stress: np.ndarray,
 ) -> FullGradient:
-    """From derivatives (cases, cells, q, v) by σ = C ε at some cells' Gauss points."""
-    shapes, tensors = shapes_in(mesh), contents.tensors
+    """From derivatives (cases, cells, q, v) by σ = C ε − β ΔT at some cells' Gauss points."""
+    shapes, tensors, thermal = shapes_in(mesh), contents.tensors, None
+    if warmed:
+        thermal = np.zeros_like(warmed.stress)
+        thermal[:, cells, :, : by_stress.shape[3]] = -by_stress
+    by_stress = by_stress[..., : 3 * mesh.dim - 3]
     by_stress = by_stress[cases := np.flatnonzero(by_stress.any(axis=(1, 2, 3)))]
     gradients = shapes.gradients[shapes.index[cells]]
     slopes = _displacement_slopes(mesh, u[cases], cells)
@@ -184,7 +204,7 @@ def _from_gauss_stress(
     np.add.at(
         points, mesh.cells[cells], -(gradients @ (by_strain @ slopes).sum(axis=0)).sum(axis=1)
     )
-    return FullGradient(energies=energies, displacement=load, points=points)
+    return FullGradient(energies=energies, displacement=load, points=points, thermal_stress=thermal)
 
 
 def _displacement_slopes(mesh: Mesh, u: np.ndarray, cells: np.ndarray) -> np.ndarray:

@@ -7,10 +7,13 @@ from .._materials.tensors import IN_SPACE, bond
 
 
 class OwnAxes:
-    """From some cells' stress (cases, e, v) to all six components in a material's own axes."""
+    """From some cells' stress (cases, e, v) to all six components in a material's own axes.
+
+    In 2D, a fourth component is what σzz has beyond that which the strain makes.
+    """
 
     def __init__(self, material: Material, fraction: np.ndarray, rotation: np.ndarray) -> None:
-        self.fraction = fraction
+        self.fraction, self._beyond = fraction, 0
         self._dim, self._back = material.dim, bond(rotation.swapaxes(-1, -2))
         self._ratios = self._slopes = np.zeros(3)  # of σzz to the stress in the plane
         if material.out_of_plane is not None:
@@ -23,11 +26,12 @@ class OwnAxes:
                 self._ratios = ratios[piece] + (fraction - knots[piece])[:, None] * self._slopes
 
     def __call__(self, stress: np.ndarray) -> np.ndarray:
-        own = _times(self._back, stress)
         if self._dim == 3:
-            return own
+            return _times(self._back, stress)
+        own, self._beyond = _times(self._back, stress[..., :3]), stress.shape[-1] - 3
         whole = np.zeros((*own.shape[:-1], 6))
         whole[..., IN_SPACE[2]], whole[..., 2] = own, (self._ratios * own).sum(axis=-1)
+        whole[..., 2 : 2 + self._beyond] += stress[..., 3:]
         return whole
 
     def pulled_back(self, slope: np.ndarray, whole: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -38,7 +42,13 @@ class OwnAxes:
             by_fraction = (slope[..., 2:3] * self._slopes * whole[..., IN_SPACE[2]]).sum(
                 axis=(0, 2)
             )
-        return _times(self._back.swapaxes(-1, -2), own), by_fraction
+        pulled = _times(self._back.swapaxes(-1, -2), own)
+        return np.append(pulled, slope[..., 2:3], -1) if self._beyond else pulled, by_fraction
+
+
+def with_warming(stress: np.ndarray, thermal: np.ndarray | None) -> np.ndarray:
+    """The stress with that fourth component, if a thermal stress as of `Warmed` has one."""
+    return stress if thermal is None else np.append(stress, -thermal[..., stress.shape[-1] :], -1)
 
 
 def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:

@@ -6,14 +6,18 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from .._geometry.constraints import Constraints
+from .._geometry.gauss import GaussPoints
 from .._geometry.integrals import mass_shares
-from .._problem.problem import Problem, responses_of
+from .._problem.problem import Problem, conditions_of, responses_of
 from .._problem.sense import used_cases
 from .._solvers.equilibrium import ITERATE_TOLERANCE, Equilibrium, Solution, WarmStart
 from .body import Body, Guesses, Solved
-from .conduction import conductivities, lift_of
+from .conduction import conductivities, drawn_by, lift_of
 from .contents import WEIGHING, Contents
 from .vibration import lowest_modes
+from .warming import Warmed
+from .weights import Weights
 
 
 class Physics:
@@ -24,19 +28,24 @@ class Physics:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, mesh, responses = problem, problem.mesh, responses_of(problem)
-        self._used, self._heavy = used_cases(responses), bool(problem.gravity.any())
-        self._warms = any(one.quantity.reads("temperature") for one in responses)
-        self._vibrates = any("modes" in one.quantity.needs for one in responses)
+        self._conditions = conditions = conditions_of(problem)
+        self._used = used_cases(responses)
+        self._conducts = any(one.quantity.reads("temperature") for one in responses)
+        self._conducts |= any(one.rise is None for one in conditions.warmings)
         self.equilibrium = self.flow = None
-        if problem.fixed.any():
+        if conditions.elastic:
             all_cells = any(one.quantity.reads_void for one in responses)
-            all_cells |= self._heavy or not self._used.any()
+            all_cells |= conditions.follows_design or not self._used.any()
             self.equilibrium = Equilibrium(
-                mesh, problem.fixed, self._loads(None), problem.thickness, all_cells
+                mesh,
+                conditions.constraints,
+                self._loads(problem.forces),
+                problem.thickness,
+                all_cells,
             )
         if problem.power.size:
-            held, power = np.isfinite(problem.temperature)[:, None], problem.power[None, :, None]
-            self.flow = Equilibrium(mesh, held, power, problem.thickness)
+            held = Constraints.holding(np.isfinite(problem.temperature)[:, None])
+            self.flow = Equilibrium(mesh, [held], problem.power[None], problem.thickness)
 
     @property
     def main(self) -> Equilibrium:
@@ -55,35 +64,42 @@ class Physics:
     ) -> tuple[Body, WarmStart]:
         """Solve a design: with every shortcut, unless a `tolerance` is given. `whole` solves
         every case and the heat too."""
-        problem, temperature = self.problem, np.empty(0)
-        elastic = thermal = modes = None
+        problem, conditions, temperature = self.problem, self._conditions, np.empty(0)
+        elastic = thermal = modes = warmed = None
+        exactly, tolerance = tolerance is not None, tolerance or ITERATE_TOLERANCE
+        if self.flow and (self._conducts or whole or not self.equilibrium):
+            thermal = self._conducted(self.flow, contents, guesses.rise, tolerance)
+            guesses = replace(guesses, rise=(rise := thermal.displacement))
+            temperature = np.nanmin(problem.temperature) + (rise + lift_of(problem))[0]
+            warm = warm if self.equilibrium else replace(warm, solutions=(rise,))
         if equilibrium := self.equilibrium:
-            if self._heavy or (whole and not self._used.all()):
-                inertia = contents.inertia(WEIGHING) if self._heavy else None
-                equilibrium = equilibrium.under(self._loads(inertia, whole))
-            if tolerance is None:
-                elastic = equilibrium.solve(contents.tensors, warm)
-            else:
+            forces = problem.forces
+            if conditions.heavy:
+                forces = forces + self._weights.forces(contents.inertia(WEIGHING))
+            if conditions.warmings:
+                warmed = Warmed(problem, self._points, contents, temperature)
+                forces = forces + warmed.forces()
+            if conditions.follows_design or (whole and not self._used.all()):
+                equilibrium = equilibrium.under(self._loads(forces, whole))
+            if exactly:
                 elastic = equilibrium.solve_exactly(contents.tensors, warm, tolerance)
+            else:
+                elastic = equilibrium.solve(contents.tensors, warm)
             warm = elastic.warm
-        tolerance = tolerance or ITERATE_TOLERANCE
-        if elastic and self._vibrates:
+        if elastic and conditions.vibrates:
             modes = lowest_modes(
                 problem, contents, elastic.stiffness, self._lumping, guesses.modes, tolerance
             )
             guesses = replace(guesses, modes=modes.shapes)
-        if self.flow and (self._warms or whole or not elastic):
-            thermal = self._conducted(self.flow, contents, guesses.rise, tolerance)
-            guesses = replace(guesses, rise=(rise := thermal.displacement))
-            temperature = np.nanmin(problem.temperature) + (rise + lift_of(problem))[0]
-            warm = warm if elastic else replace(warm, solutions=(rise,))
-        shares = self._shares if self._heavy else None
-        state = Solved(contents, elastic, thermal, temperature, modes, shares, guesses, tolerance)
-        return Body(problem, state), warm
+        weights = self._weights if conditions.heavy else None
+        solutions = elastic, thermal, temperature, modes
+        return Body(
+            problem, Solved(contents, *solutions, weights, warmed, guesses, tolerance)
+        ), warm
 
     def release(self) -> None:
         for one in filter(None, (self.equilibrium, self.flow)):
-            one.route.release()
+            one.release()
 
     def _conducted(
         self, flow: Equilibrium, contents: Contents, guess: np.ndarray | None, tolerance: float
@@ -91,8 +107,10 @@ class Physics:
         """The rise of the free temperatures. Unequal fixed ones act on them as sources."""
         tensors, lift = conductivities(self.problem, contents), lift_of(self.problem)
         if lift.any():
-            drawn = self._unheld.stiffness(tensors).product(lift)
-            flow = flow.under((self.problem.power - drawn)[..., None])
+            flow = flow.under(
+                self.problem.power
+                - drawn_by(self.problem.mesh, tensors, lift, self.problem.thickness)
+            )
         start = replace(flow.blank(), solutions=() if guess is None else (guess,))
         return flow.solve_exactly(tensors, start, tolerance)
 
@@ -101,29 +119,16 @@ class Physics:
         return mass_shares(self.problem.mesh.points, self.problem.mesh.cells, lumped=True)
 
     @cached_property
-    def _shares(self) -> sparse.csr_array:
-        return mass_shares(self.problem.mesh.points, self.problem.mesh.cells, lumped=False)
+    def _weights(self) -> Weights:
+        return Weights(self.problem)
 
     @cached_property
-    def _unheld(self) -> Equilibrium:
-        """Only to multiply the fixed temperatures with."""
-        mesh, none = self.problem.mesh, np.zeros((len(self.problem.power), 1), bool)
-        return Equilibrium(mesh, none, np.zeros((1, *none.shape)), self.problem.thickness)
+    def _points(self) -> GaussPoints:
+        return GaussPoints(self.problem.mesh, self.problem.thickness)
 
-    def _loads(self, inertia: np.ndarray | None, whole: bool = False) -> np.ndarray:
-        forces = self.problem.forces
-        if inertia is not None:
-            forces = forces + weights_of(self.problem, self._shares, inertia)
+    def _loads(self, forces: np.ndarray, whole: bool = False) -> np.ndarray:
+        """(cases, size), with those at reference points; zero in a case that nothing asks about."""
+        loads = self._conditions.with_references(forces)
         if not (whole or self._used.all()):
-            forces = forces * self._used[:, None, None]
-        return forces if len(forces) else np.zeros((1, *forces.shape[1:]))
-
-
-def weights_of(problem: Problem, shares: sparse.csr_array, inertia: np.ndarray) -> np.ndarray:
-    """(cases, n, d), gravity's forces on the cells and the point masses."""
-    forces = np.array([shares @ (inertia[:, None] * g) for g in problem.gravity])
-    if problem.point_mass.size:
-        near = abs(shares) / abs(shares).sum(axis=1)[:, None].clip(1e-300)
-        local = [g if len(g) == 1 else near @ g for g in problem.gravity]
-        forces += problem.point_mass[:, None] * np.array(local)
-    return forces
+            loads = loads * self._used[:, None]
+        return loads if len(loads) else np.zeros((1, loads.shape[1]))

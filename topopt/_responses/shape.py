@@ -18,8 +18,10 @@ from .._machine.stack import square
 from .._machine.threads import in_parts, thread_count
 from .._materials.cells import CellTensors, packed
 from .._materials.material import curves_of
-from .._materials.tensors import GENERATORS, bond, bond_generators
+from .._materials.tensors import COMPONENT, GENERATORS, bond, bond_generators
+from .._problem.problem import conditions_of
 from .._solvers.modes import components
+from .._solvers.strains import cell_forces
 from . import conduction
 from .body import Body, FullGradient, Gradient, state_of
 from .nodal_stress import from_mean_stress
@@ -38,14 +40,17 @@ class ShapeDerivatives:
     ) -> None:
         self._body, self._velocity, self._sources, self._fields = body, velocity, sources, fields
         self._problem, self._mesh = body.problem, body.problem.mesh
-        self._contents = state_of(body).contents
+        self._contents, self._warmed = state_of(body).contents, state_of(body).warmed
 
     def direct(self, given: Gradient) -> tuple[np.ndarray, dict[int, np.ndarray]]:
         """The derivatives at fixed displacement and temperature; and each case's adjoint load."""
         total, contents, count = FullGradient() + given, self._contents, len(self._mesh.points)
         if total.stress is not None:
-            by_mean = from_mean_stress(self._mesh, contents, self._body.displacement, total.stress)
+            u = self._body.displacement
+            by_mean = from_mean_stress(self._mesh, contents, u, self._warmed, total.stress)
             total = replace(total, stress=None) + by_mean
+        if self._warmed and total.thermal_stress is not None:
+            total += FullGradient(**self._warmed.pulled_back(total.thermal_stress))  # type: ignore[arg-type]
         found = np.zeros(count + len(self._fields) * len(self._mesh.cells))
         by_node, by_cell = found[:count], found[count:].reshape(-1, len(self._mesh.cells))
         if total.points is not None:
@@ -53,13 +58,16 @@ class ShapeDerivatives:
         if total.mass is not None:
             found += self._masses @ (total.mass * contents.presence).sum(axis=0)
         for factor, ws, us in total.pairs:
-            thermal = us.shape[1] == count
+            thermal, meshed = us.shape[1] == count, slice(self._mesh.points.size)
             by_node += factor * sum(
-                self._by_nodes(u, None, thermal) @ w for w, u in zip(ws, us, strict=True)
+                self._by_nodes(u[meshed], None, thermal) @ w[meshed]
+                for w, u in zip(ws, us, strict=True)
             )
         loaded = [] if total.forces is None else list(enumerate(total.forces))
         for case, w in loaded + [(THERMAL, total.power)] * (total.power is not None):
-            found += self._loads(case) @ w
+            found += self._loads(case) @ w.ravel()
+            if (coupling := self.coupling(case)) is not None:
+                total += FullGradient(temperature=coupling @ w.ravel())
         by_cell += self._by_contents(total)
         loads = {} if total.displacement is None else dict(enumerate(total.displacement))
         loads |= {} if total.temperature is None else {THERMAL: total.temperature}
@@ -72,11 +80,14 @@ class ShapeDerivatives:
         residual = self._by_nodes(-u, None, thermal)
         if parts := [self._by_cells(-u, slopes) for slopes in self._tensor_slopes(thermal)]:
             residual = sparse.vstack([residual, *parts], "csr")
-        return (
-            residual + self._loads(case)
-            if thermal or self._problem.gravity[case].any()
-            else residual
-        )
+        follows = thermal or conditions_of(self._problem).follows_design
+        return residual + self._loads(case) if follows else residual
+
+    def coupling(self, case: int) -> sparse.csr_array | None:
+        """(n, degrees of freedom), the loads' derivatives by the temperature, if they have any."""
+        if case == THERMAL or not (self._warmed and self._warmed.follows_heat):
+            return None
+        return self._warmed.by_temperature(case)
 
     def _by_contents(self, total: FullGradient) -> np.ndarray:
         found = np.zeros((len(self._fields), len(self._mesh.cells)))
@@ -98,20 +109,35 @@ class ShapeDerivatives:
         return found
 
     def _loads(self, case: int) -> sparse.csr_array:
-        """(variables, degrees of freedom), derivatives of the weight, or of the sources' heat."""
+        """(variables, degrees of freedom), derivatives of the loads, or of the sources' heat."""
         problem, cells = self._problem, len(self._mesh.cells)
         if case == THERMAL:
             rest = sparse.csr_array((len(self._fields) * cells, len(self._mesh.points)))
             return sparse.vstack([self._by_nodes(None, self._sources[:, None], True), rest], "csr")
-        pull = np.broadcast_to(problem.gravity[case], (cells, self._mesh.dim))
-        weights = pull * (self._contents.mass.sum(axis=0) / problem.volumes)[:, None]
-        shapes, rule = shapes_in(self._mesh), quadrature(self._mesh.dim, self._mesh.cells.shape[1])
+        mesh, shapes, warmed = self._mesh, shapes_in(self._mesh), self._warmed
+        rule = quadrature(mesh.dim, mesh.cells.shape[1])
         shares = problem.thickness * shapes.weights[shapes.index] @ rule.values
-        parts = [
-            self._cell_rows((shares * slope[:, None])[..., None] * pull[:, None])
-            for slope in self._density_slopes
-        ]
-        return sparse.vstack([self._by_nodes(None, weights, False), *parts], "csr")
+        density = self._contents.mass.sum(axis=0) / problem.volumes
+        pull, further = problem.gravity[case] + np.zeros((cells, mesh.dim)), []
+        for spin in (one for one in problem.spins if one.case == case):  # as at each cell's centre
+            pull += spin.cells[:, None] * spin.at(mesh.centres)
+            drift = self._velocity[mesh.cells] @ spin.gradient[: mesh.dim, : mesh.dim]
+            for own, axis in zip(np.moveaxis(drift, 2, 0), np.eye(mesh.dim), strict=True):
+                rises = self._cell_rows((own * spin.cells[:, None] / own.shape[1])[..., None])
+                further.append(
+                    rises.T @ self._cell_rows((shares * density[:, None])[..., None] * axis)
+                )
+        stress = warmed and warmed.stress[case][..., COMPONENT[mesh.dim]]
+        parts = [sum(further, self._by_nodes(None, pull * density[:, None], False, stress))]
+        for field, slope in zip(self._fields, self._density_slopes, strict=True):
+            forces = (shares * slope[:, None])[..., None] * pull[:, None]
+            if warmed:
+                own = warmed.slopes(case, field) * warmed.points.weights[..., None]
+                forces += (shapes.gradients[shapes.index] @ own[..., COMPONENT[mesh.dim]]).sum(
+                    axis=1
+                )
+            parts.append(self._cell_rows(forces))
+        return sparse.vstack(parts, "csr")
 
     @cached_property
     def _masses(self) -> sparse.csr_array:
@@ -179,19 +205,9 @@ class ShapeDerivatives:
 
     def _by_cells(self, u: np.ndarray, slopes: CellTensors) -> sparse.csr_array:
         """(e, degrees of freedom), each cell's forces if it had these tensors."""
-        mesh, shapes = self._mesh, shapes_in(self._mesh)
-        gradients = shapes.gradients[shapes.index]
-        nodal = u.reshape(len(mesh.points), -1)[mesh.cells]
-        component = components(nodal.shape[2], mesh.dim)
-        strain = np.tensordot(
-            nodal.swapaxes(1, 2)[:, None] @ gradients, np.eye(component.max() + 1)[component], 2
-        )
-        stress = (
-            (strain @ slopes.matrices())
-            * self._problem.thickness
-            * shapes.weights[shapes.index, :, None]
-        )
-        return self._cell_rows((gradients @ stress[..., component.T]).sum(axis=1))
+        mesh, thickness = self._mesh, self._problem.thickness
+        nodal, every = u.reshape(len(mesh.points), -1), np.arange(len(mesh.cells))
+        return self._cell_rows(cell_forces(mesh, slopes.matrices(), nodal, every, thickness))
 
     def _cell_rows(self, values: np.ndarray) -> sparse.csr_array:
         """(e, n · c), from `values` (e, k, c) at each cell's nodes."""
@@ -203,9 +219,14 @@ class ShapeDerivatives:
         )
 
     def _by_nodes(
-        self, u: np.ndarray | None, load: np.ndarray | None, thermal: bool
+        self,
+        u: np.ndarray | None,
+        load: np.ndarray | None,
+        thermal: bool,
+        stress: np.ndarray | None = None,
     ) -> sparse.csr_array:
-        """(n, degrees of freedom), the derivatives of K u, or of a `load` per volume."""
+        """(n, degrees of freedom), the derivatives of K u, of a `load` per volume, and of the
+        forces of a `stress` (e, q, d, d)."""
         mesh, shapes, pattern = self._mesh, shapes_in(self._mesh), self._pattern
         count, nodes = 1 if thermal else mesh.dim, len(mesh.points)
         tensors = self._conductivities if thermal else self._contents.tensors
@@ -219,7 +240,8 @@ class ShapeDerivatives:
             self._problem.thickness * shapes.weights,
             values,
         )
-        state = (u, load, tensors.coefficients, components(count, mesh.dim), self._velocity)
+        stress = np.empty((0, 0, 0, 0)) if stress is None else np.ascontiguousarray(stress)
+        state = (u, load, stress, tensors.coefficients, components(count, mesh.dim), self._velocity)
         out = np.zeros((pattern.nnz, count))
         sizes = tuple(range(count)), tuple(range(mesh.dim))
         in_parts(
@@ -272,7 +294,7 @@ def _differentiate(
     ∫ (σ g_a + N_a load) (g_b·V) − σ g_b (g_a·V) − (C : (∇u V ⊗ g_b)) g_a.
     """
     cells, index, gradients, weights, values = geometry
-    u, load, tensors, component, velocity = state
+    u, load, initial, tensors, component, velocity = state
     count, d, k = len(unknowns), len(axes), cells.shape[1]
     slope, moved, stress, change = square(axes), square(axes), square(axes), square(axes)
     local, mine = np.empty((k, k, count)), np.empty(k, np.int64)
@@ -292,6 +314,9 @@ def _differentiate(
                     for a in range(k):
                         slope[i, j] += u[cells[cell, a], i] * g[a, j]
             _respond(tensors[cell], component, slope, stress, count, d)
+            for i in range(count if len(initial) else 0):
+                for j in range(d):
+                    stress[i, j] += initial[cell, q, i, j]
             for b in mine[:moving]:
                 v, swelling = velocity[cells[cell, b]], 0.0
                 for j in range(d):

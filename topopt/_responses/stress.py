@@ -20,7 +20,7 @@ from .._problem.quantity import QUANTITIES, Quantity
 from .._problem.question import Response
 from .body import Body, FullGradient, Measure, state_of
 from .nodal_stress import Criteria, NodalStress
-from .own_axes import OwnAxes
+from .own_axes import OwnAxes, with_warming
 
 _RELAXATION = 0.2
 _LEAST_SOLIDITY, _LEAST_WEIGHT = 1e-6, 1e-9  # below these, a cell is left out
@@ -52,7 +52,8 @@ def _axes_of(body: Body, m: int, cells: np.ndarray) -> OwnAxes:
 
 def _at_nodes(body: Body, response: Response, criteria: Criteria) -> Measure:
     counted, cases = response.place if response.place.size else True, response.cases > 0
-    nodal = NodalStress(body.problem, state_of(body).contents, body.displacement, criteria, counted)
+    contents, warmed = state_of(body).contents, state_of(body).warmed
+    nodal = NodalStress(body.problem, contents, body.displacement, warmed, criteria, counted)
 
     def gradient(weights: np.ndarray) -> FullGradient:
         every = np.zeros(nodal.values.shape)
@@ -63,7 +64,7 @@ def _at_nodes(body: Body, response: Response, criteria: Criteria) -> Measure:
 
 
 def _in_cells(body: Body, response: Response, criteria: Criteria) -> Measure:
-    contents = state_of(body).contents
+    contents, warmed = state_of(body).contents, state_of(body).warmed
     cases = np.flatnonzero(response.cases)
     judged = [(m, criterion) for m, criterion in enumerate(criteria) if criterion]
     place = (
@@ -71,7 +72,8 @@ def _in_cells(body: Body, response: Response, criteria: Criteria) -> Measure:
     )
     active = np.flatnonzero(contents.solidity[place] > _LEAST_SOLIDITY)
     values, cost = np.zeros((len(cases), len(place))), 1000 * len(cases) * len(judged)
-    stress = body.stress if len(cases) == len(body.stress) else body.stress[cases]
+    every, v = with_warming(body.stress, warmed and warmed.mean), body.stress.shape[2]
+    stress = every if len(cases) == len(every) else every[cases]
 
     def measure(span: slice) -> None:
         cells = place[active[span]]
@@ -88,7 +90,7 @@ def _in_cells(body: Body, response: Response, criteria: Criteria) -> Measure:
         weights, generators = weights.reshape(values.shape), bond_generators(body.problem.mesh.dim)
         peaks = np.abs(weights).max(axis=0)[active]
         some = active[peaks > _LEAST_WEIGHT * peaks.max(initial=0)]
-        by_stress = np.zeros(body.stress.shape)
+        by_stress = np.zeros(every.shape)
         presence, fraction = np.zeros((2, *body.presence.shape))
         turn = np.zeros((len(presence), len(generators), presence.shape[1]))
 
@@ -108,11 +110,20 @@ def _in_cells(body: Body, response: Response, criteria: Criteria) -> Measure:
                 fraction[m, cells] += contents.presence[m, cells] * (scaled * by_own).sum(axis=0)
                 total += pulled
                 if m in contents.rotations:
-                    turn[m][:, cells] = -np.einsum("cei,aij,cej->ae", pulled, generators, sigma)
+                    turn[m][:, cells] = -np.einsum(
+                        "cei,aij,cej->ae", pulled[..., :v], generators, sigma[..., :v]
+                    )
             by_stress[cases[:, None], cells] = total
 
         by_slices(pull_back, len(some), cost)
-        return FullGradient(stress=by_stress, presence=presence, fraction=fraction, turn=turn)
+        found = FullGradient(
+            stress=by_stress[..., :v], presence=presence, fraction=fraction, turn=turn
+        )
+        if warmed and every.shape[2] > v:
+            found += FullGradient(
+                thermal_stress=warmed.from_mean(by_stress * (np.arange(v + 1) == v))
+            )
+        return found
 
     by_slices(measure, len(active), cost)
     return values.ravel(), gradient

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .._errors import SolveError
-from .._problem.problem import Problem
+from .._problem.problem import Problem, conditions_of
 from .._solvers.stiffness import Stiffness
 from .contents import VIBRATING, Contents
 
@@ -16,7 +16,7 @@ _MOST_STEPS = 60
 
 @dataclass(frozen=True, eq=False)
 class Modes:
-    """ω² and the `shapes` (modes, n · d). `lumping` (n, e) takes the cells' masses to the nodes."""
+    """ω² and the `shapes` (modes, size). `lumping` (n, e) takes the cells' masses to the nodes."""
 
     squares: np.ndarray
     shapes: np.ndarray
@@ -39,7 +39,8 @@ def lowest_modes(
     masses = lumping @ contents.inertia(VIBRATING) + (
         problem.point_mass if problem.point_mass.size else 0
     )
-    masses = (masses[:, None] * ~problem.fixed).ravel()
+    masses = np.append(masses.repeat(problem.mesh.dim), conditions_of(problem).reference_masses)
+    masses *= ~stiffness.route.constraints.fixed.ravel()
     if modes is None:
         noise = np.random.default_rng(0).normal(size=(_CARRIED, len(masses)))
         modes = stiffness.solve(masses * noise, None, 1e-4)

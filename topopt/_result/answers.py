@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._problem.problem import VOID, Problem, responses_of
-from .._responses.body import Guesses, state_of
+from .._problem.problem import VOID, Problem, conditions_of, responses_of
+from .._responses.body import Body, Guesses, at_nodes, state_of
 from .._responses.evaluator import Evaluator
 from .._responses.measurement import measurements_of
 from .._search.start import cold_start
@@ -27,9 +27,16 @@ def answers_of(merit: Merit) -> dict[str, Any]:
         "objective": objective.value,
         "limits": tuple(one.response.outcome(one.value) for one in limits),
         "frequency": float(state.modes.frequencies[0]) if state.modes else None,
-        "mode": state.modes.shapes[0].reshape(body.problem.fixed.shape) if state.modes else None,
+        "mode": at_nodes(body.problem, state.modes.shapes)[0] if state.modes else None,
+        "rigid_motion": _rigid_motion(body),
         "temperature": body.temperature if body.temperature.size else None,
     }
+
+
+def _rigid_motion(body: Body) -> np.ndarray | None:
+    problem, elastic = body.problem, state_of(body).elastic
+    dofs = [one.dofs for one in conditions_of(problem).references.each.values()]
+    return elastic.displacement[: len(problem.cases), np.array(dofs)] if elastic and dofs else None
 
 
 def doubts(evaluator: Evaluator) -> list[str]:

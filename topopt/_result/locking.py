@@ -3,14 +3,16 @@
 import numpy as np
 from scipy import sparse
 
-from .._geometry.integrals import mass_shares
+from .._geometry.constraints import Constraints
 from .._geometry.mesh import Mesh, lattice_of
 from .._geometry.order import corner_shares, with_order
+from .._geometry.relations import unit_rows
+from .._geometry.restraint import mechanisms
 from .._materials.cells import CellTensors, packed
-from .._materials.material import fixed_rotation
 from .._materials.tensors import rotated
-from .._problem.problem import VOID, Problem
-from .._responses.physics import weights_of
+from .._problem.anchors import anchors_of
+from .._problem.problem import VOID, Problem, conditions_of
+from .._responses.weights import Weights
 from .._solvers.equilibrium import Equilibrium
 
 _THIN = 0.55  # the share of the nodes that is on the boundary, in a wall under three cells thick
@@ -27,12 +29,12 @@ def locking(problem: Problem) -> list[str]:
     tensors, forces = _solid(problem)
     raised = with_order(mesh, 2)[0]
     shares = corner_shares(raised)[1]
-    works = []
+    works, held = [], _clamps(problem)
     for own, fixed, loads in (
-        (mesh, problem.fixed, forces),
-        (raised, shares.T @ ~problem.fixed == 0, between_corners(forces, shares)),
+        (mesh, held, forces),
+        (raised, shares.T @ ~held == 0, between_corners(forces, shares)),
     ):
-        equilibrium = Equilibrium(own, fixed, loads, problem.thickness)
+        equilibrium = Equilibrium(own, [Constraints.holding(fixed)], loads, problem.thickness)
         u = equilibrium.solve_exactly(tensors, tolerance=_TOLERANCE).displacement
         works.append(np.einsum("cn,cn->c", equilibrium.forces, u))
     if (ratio := (works[1] / works[0].clip(1e-300)).max()) < _NOTABLE:
@@ -42,6 +44,18 @@ def locking(problem: Problem) -> list[str]:
         f"domain is {ratio:.2g} times as compliant at second order; set order = 2, or use smaller "
         "cells"
     ]
+
+
+def _clamps(problem: Problem) -> np.ndarray:
+    """(n, d). For this estimate, any support but a plain one is a clamp, and so is a tie."""
+    conditions, mesh = conditions_of(problem), problem.mesh
+    if conditions.only_held:
+        return problem.fixed
+    tied = conditions.kinematics.nodes_of(conditions.kinematics.owned_by("tie"))
+    held = problem.fixed | (tied | anchors_of(problem) & ~problem.fixed.any(axis=1))[:, None]
+    for mechanism in mechanisms(mesh, unit_rows(np.flatnonzero(held), held.size), mesh.points[:0]):
+        held.flat[mechanism.holds()] = True
+    return held
 
 
 def _is_thin(mesh: Mesh) -> bool:
@@ -57,11 +71,14 @@ def _solid(problem: Problem) -> tuple[CellTensors, np.ndarray]:
     """The tensors and the forces, with each cell of the first material that it may hold."""
     material = np.where(problem.fill > VOID, problem.fill, problem.allowed.argmax(axis=0))
     share = np.where(problem.fill == VOID, _VOID, 1.0)
-    own = [packed(rotated(one.stiffness_at(), fixed_rotation(one))) for one in problem.materials]
-    entries = np.array(own)[material] * share[:, None]
+    entries = np.empty((len(material), 6 if problem.mesh.dim == 2 else 21))
+    for m, one in enumerate(problem.materials):
+        axes = one.axes_at(problem.mesh.centres[material == m])
+        entries[material == m] = (
+            packed(rotated(one.stiffness_at(), axes)) * share[material == m, None]
+        )
     densities = np.array([one.density_at() for one in problem.materials])[material] * share
-    shares = mass_shares(problem.mesh.points, problem.mesh.cells, lumped=False)
-    forces = problem.forces + weights_of(problem, shares, densities * problem.volumes)
+    forces = problem.forces + Weights(problem).forces(densities * problem.volumes)
     return CellTensors(entries, entries[:0]), forces
 
 

@@ -7,21 +7,30 @@ from typing import Any
 
 import numpy as np
 
-from .._geometry.integrals import mass_shares
+from .._geometry.gauss import GaussPoints
 from .._geometry.mesh import nodes_of
-from .._geometry.restraint import steadied
-from .._materials.cells import CellTensors, packed
-from .._materials.material import Material, criterion_of, fixed_rotation, fraction_of
+from .._geometry.relations import Relations, selected
+from .._materials.cells import CellTensors, packed, unpacked
+from .._materials.material import (
+    Material,
+    criterion_of,
+    fixed_rotation,
+    fraction_of,
+    varies_in_orientation,
+)
 from .._materials.strength import VON_MISES
 from .._materials.tensors import rotated
-from .._problem.problem import Problem, responses_of
+from .._problem.kinematics import held_by
+from .._problem.problem import Problem, conditions_of, responses_of
 from .._responses.contents import Contents
 from .._responses.nodal_stress import Criteria, NodalStress
-from .._responses.own_axes import OwnAxes
-from .._responses.physics import weights_of
+from .._responses.own_axes import OwnAxes, with_warming
 from .._responses.stress import von_mises
+from .._responses.warming import Warmed
+from .._responses.weights import Weights
 from .._search.state import History
 from .._space.design_space import VOID_STIFFNESS
+from .reactions import reactions_of
 from .thumbnail import thumbnail
 
 
@@ -70,6 +79,8 @@ class Result:
                          "error", the share by which the value changes on a finer mesh.
     frequency, mode:     the lowest, and its shape (n, d), if the objective or a limit asks for it.
     temperature:         (n,), if the problem has heat.
+    rigid_motion:        (cases, bodies, 3 or 6), the displacement and the rotation of each rigid
+                         body's point, if there are any.
     """
 
     problem: Problem
@@ -93,6 +104,7 @@ class Result:
     frequency: float | None = None
     mode: np.ndarray | None = None
     temperature: np.ndarray | None = None
+    rigid_motion: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         if np.isnan(self.objective):
@@ -142,9 +154,46 @@ class Result:
     @cached_property
     def held(self) -> np.ndarray:
         """(n, d), the solid's supports; and more, that carry no load, if it could move rigidly."""
-        if not self.problem.fixed.any():
-            return self.problem.fixed
-        return steadied(self.problem.mesh, self.problem.fixed, self.design.solid)
+        relations, fixed = self.relations, self.problem.fixed
+        always = selected(relations, relations.active.all(axis=0))
+        return held_by(always)[: fixed.size].reshape(fixed.shape)
+
+    @cached_property
+    def relations(self) -> Relations:
+        """Those of the solid alone; and more, that carry no load, if it could move rigidly.
+
+        Each exact one that holds in every case has a factor of 1 at its `dependent` entry, which no
+        other has at all.
+        """
+        conditions = conditions_of(self.problem)
+        if not conditions.elastic:
+            return conditions.kinematics.relations
+        return conditions.kinematics.on_solid(self.design.solid)
+
+    @cached_property
+    def warming(self) -> np.ndarray | None:
+        """(cases, e, k), the rise of temperature at each cell's nodes; None if no load warms."""
+        problem, cells = self.problem, self.problem.mesh.cells
+        if not (warmings := conditions_of(problem).warmings):
+            return None
+        total = np.zeros((len(problem.cases), *cells.shape))
+        for one in warmings:
+            rise = (
+                self.temperature - np.nanmin(problem.temperature) if one.rise is None else one.rise
+            )
+            total[one.case] += one.cells[:, None] * rise[cells]
+        return total
+
+    @cached_property
+    def _warmed(self) -> Warmed | None:
+        problem = self.problem
+        if not conditions_of(problem).warmings:
+            return None
+        points, contents = (
+            GaussPoints(problem.mesh, problem.thickness),
+            contents_of(problem, self.design),
+        )
+        return Warmed(problem, points, contents, np.asarray(self.temperature))
 
     @cached_property
     def stress_zz(self) -> np.ndarray:
@@ -153,7 +202,7 @@ class Result:
             return self.stress[..., 2]
         zz = np.zeros(self.stress.shape[:2])
         for material, here, own in self._in_own_axes():
-            if material.out_of_plane is not None:
+            if material.out_of_plane is not None or self._warmed:
                 zz[:, here] = own()[..., 2]
         return zz
 
@@ -172,21 +221,24 @@ class Result:
 
     @cached_property
     def forces(self) -> np.ndarray:
-        """(cases, n, d): the problem's, and the weight of this design."""
-        problem, mesh = self.problem, self.problem.mesh
-        if not problem.gravity.any():
-            return problem.forces
-        shares = mass_shares(mesh.points, mesh.cells, lumped=False)
-        return problem.forces + weights_of(
-            problem, shares, masses_of(problem, self.design).sum(axis=0)
-        )
+        """(cases, n, d): the problem's, and this design's weight and thermal load."""
+        problem, forces = self.problem, self.problem.forces
+        if conditions_of(problem).heavy:
+            forces = forces + Weights(problem).forces(masses_of(problem, self.design).sum(axis=0))
+        return forces + self._warmed.forces() if self._warmed else forces
 
     def _in_own_axes(self) -> Iterator[tuple[Material, np.ndarray, Callable[[], np.ndarray]]]:
         """Each material, its cells, and what gives their stress in its axes."""
         for m, material in enumerate(self.problem.materials):
             here = self.design.material == m
             fraction = fraction_of(material, self.design.parameter[here])
-            yield material, here, partial(_own_stress, self, material, here, fraction)
+            yield material, here, partial(self._own_stress, material, here, fraction)
+
+    def _own_stress(
+        self, material: Material, cells: np.ndarray, fraction: np.ndarray
+    ) -> np.ndarray:
+        stress = with_warming(self.stress[:, cells], self._warmed and self._warmed.mean[:, cells])
+        return OwnAxes(material, fraction, self.design.rotation[cells])(stress)
 
     @cached_property
     def von_mises(self) -> np.ndarray:
@@ -208,25 +260,48 @@ class Result:
         if not (self.problem.averaged.size and self.problem.cases):
             return None
         contents = contents_of(self.problem, self.design)
-        return NodalStress(self.problem, contents, self.displacement, criteria).values
+        return NodalStress(self.problem, contents, self.displacement, self._warmed, criteria).values
 
     @cached_property
-    def cases(self) -> dict[str, dict[str, float]]:
-        """Each load case's `compliance`, and the solid's largest `displacement` and `stress`."""
-        problem = self.problem
+    def cases(self) -> dict[str, dict[str, Any]]:
+        """Each load case's `compliance`, and the solid's largest `displacement` and `stress`.
+
+        `reactions` has the force of each support on the part, and `reaction_moments` its moment
+        about the origin.
+        """
+        problem, dim = self.problem, self.problem.mesh.dim
+        if not problem.cases:
+            return {}
+        whole, forces = displacements_of(self), conditions_of(problem).with_references(self.forces)
+        matrices = partial(_matrices_of, problem, self.design)
+        reactions, prescribed = reactions_of(problem, matrices, whole, forces)
         nodes = nodes_of(problem.mesh, self.design.solid)
         stress = self.von_mises if self.nodal_von_mises is None else self.nodal_von_mises
         failure = self.failure if self.nodal_failure is None else self.nodal_failure
-        cases = {}
+        cases: dict[str, dict[str, Any]] = {}
         for k, (name, u) in enumerate(zip(problem.cases, self.displacement, strict=True)):
             cases[name] = {
-                "compliance": float(np.vdot(self.forces[k], u)),
+                "compliance": float(forces[k] @ whole[k] - prescribed[k]),
                 "displacement": float(np.linalg.norm(u[nodes], axis=1).max(initial=0)),
                 "stress": float(stress[k].max()),
+                "reactions": reactions[k, :, :dim].tolist(),
+                "reaction_moments": (
+                    reactions[k, :, 2] if dim == 2 else reactions[k, :, 3:]
+                ).tolist(),
             }
             if failure is not None:
                 cases[name]["failure"] = float(failure[k].max())
         return cases
+
+
+def displacements_of(result: Result) -> np.ndarray:
+    """(cases, size), of the nodes and then of the reference points."""
+    references = conditions_of(result.problem).references
+    u = result.displacement.reshape(len(result.displacement), result.problem.fixed.size)
+    if result.rigid_motion is not None:
+        u = np.pad(u, ((0, 0), (0, references.size - u.shape[1])))
+        u[:, np.array([one.dofs for one in references.each.values()])] = result.rigid_motion
+    return u
 
 
 def masses_of(problem: Problem, design: Design) -> np.ndarray:
@@ -240,29 +315,32 @@ def masses_of(problem: Problem, design: Design) -> np.ndarray:
 
 def contents_of(problem: Problem, design: Design) -> Contents:
     """The `Contents` of a design, whose cells each hold one material or void."""
-    count, side = len(problem.materials), 3 * problem.mesh.dim - 3
-    presence = 1.0 * (design.material == np.arange(count)[:, None])
+    presence = 1.0 * (design.material == np.arange(len(problem.materials))[:, None])
     fraction = np.zeros_like(presence)
-    entries = np.zeros((len(design.solid), side * (side + 1) // 2))
+    turned: dict[int, np.ndarray] = {}
     for m, material in enumerate(problem.materials):
         here = design.material == m
         fraction[m, here] = fraction_of(material, design.parameter[here])
-        if material.parameter is None and (material.isotropic or not material.free):
-            entries[here] = packed(rotated(material.stiffness_at(), fixed_rotation(material)))
-        else:
-            own = material.stiffness_at(design.parameter[here])
-            entries[here] = packed(rotated(own, design.rotation[here]))
-    entries[~design.solid] = VOID_STIFFNESS * np.abs(entries).max() * packed(np.eye(side))
-    turned = {
-        m: design.rotation
-        for m, one in enumerate(problem.materials)
-        if one.free and not one.isotropic
-    }
+        turned |= {m: design.rotation} if varies_in_orientation(material) else {}
+    entries = _entries_of(problem, design, slice(None))
     tensors, amount = CellTensors(entries, entries[:0]), (masses_of(problem, design),)
     return Contents(problem.materials, tensors, presence, amount, fraction, turned, None)
 
 
-def _own_stress(
-    result: Result, material: Material, cells: np.ndarray, fraction: np.ndarray
-) -> np.ndarray:
-    return OwnAxes(material, fraction, result.design.rotation[cells])(result.stress[:, cells])
+def _matrices_of(problem: Problem, design: Design, cells: np.ndarray) -> np.ndarray:
+    return unpacked(_entries_of(problem, design, cells))
+
+
+def _entries_of(problem: Problem, design: Design, cells: np.ndarray | slice) -> np.ndarray:
+    """The packed stiffness of some cells."""
+    own, side = design.material[cells], 3 * problem.mesh.dim - 3
+    entries = np.zeros((len(own), side * (side + 1) // 2))
+    for m, material in enumerate(problem.materials):
+        here = own == m
+        if material.parameter is None and not varies_in_orientation(material):
+            entries[here] = packed(rotated(material.stiffness_at(), fixed_rotation(material)))
+        else:
+            stiffness = material.stiffness_at(design.parameter[cells][here])
+            entries[here] = packed(rotated(stiffness, design.rotation[cells][here]))
+    entries[own < 0] = VOID_STIFFNESS * np.abs(entries).max() * packed(np.eye(side))
+    return entries

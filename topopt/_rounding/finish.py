@@ -165,11 +165,11 @@ def _design(space: DesignSpace, fill: np.ndarray, field: StiffnessField) -> Desi
         free = m in field.rotations
         if not free and np.array_equal(fixed_rotation(material), np.eye(dim)):
             continue
-        turned = (
-            space.rules.oriented(material, field.rotations[m])[fill == m]
-            if free
-            else fixed_rotation(material)
-        )
+        turned = field.rotations[m] if free else fixed_rotation(material)
+        if free:
+            turned = (space.rules.oriented(material, turned) if material.free else turned)[
+                fill == m
+            ]
         if dim == 2 and free and material.period == 180:
             turned = turned * np.where(turned[:, 1:, :1] < 0, -1, 1)
         rotation = np.require(rotation, requirements=("C", "W"))

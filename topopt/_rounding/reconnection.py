@@ -12,7 +12,7 @@ from .._geometry.graph import beside, count_parts, label_pieces, pieces_with
 from .._geometry.mesh import Mesh, cells_at, neighbours_of, nodes_of, thick
 from .._geometry.topology import facets_of
 from .._machine.jit import kernel
-from .._problem.anchors import anchors_of, needed_nodes
+from .._problem.anchors import anchors_of, needed_nodes, neighbours_in
 from .._problem.problem import DESIGNED, VOID, Problem
 from .._rules.rules import Rules
 
@@ -28,7 +28,7 @@ class Joiner:
 
     def __init__(self, problem: Problem, rules: Rules, filled: np.ndarray) -> None:
         self._mesh, self._filled, self._open = problem.mesh, filled, problem.fill == DESIGNED
-        self.neighbours, self._rules = neighbours_of(problem.mesh), rules
+        self.neighbours, self._rules = neighbours_in(problem), rules
         held, self._loaded = anchors_of(problem), needed_nodes(problem)
         self._balls = Balls(problem.mesh, rules.min_width / 2, held) if rules.min_width else None
         self._supported = cells_at(self._mesh, held)

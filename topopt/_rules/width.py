@@ -26,7 +26,7 @@ def check_width(
     from scipy.spatial import KDTree  # slow to import
 
     loaded, held = forces.any(axis=(0, 2)), fixed.any(axis=1)
-    if not loaded.any():
+    if not (loaded.any() and held.any()):
         return
     reach = KDTree(mesh.points[held]).query(mesh.points[loaded])[0].max()
     section = width ** (mesh.dim - 1) * (1, np.pi / 4)[mesh.dim - 2]

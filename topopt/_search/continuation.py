@@ -12,7 +12,7 @@ import numpy as np
 
 from .._materials.material import curves_of
 from .._problem.corners import corner_margins
-from .._problem.problem import Problem, is_local, responses_of
+from .._problem.problem import Problem, conditions_of, is_local, responses_of
 from .._space.variables import Penalty
 from .augmented_lagrangian import Aggregation
 from .settings import Settings
@@ -209,7 +209,7 @@ def _for_a_local_quantity(stage: Stage, problem: Problem) -> Stage:
 
 def _fitted(stage: Stage, settings: Settings, problem: Problem, length: float) -> Stage:
     least = max(one.quantity.least_penalty for one in responses_of(problem))
-    least = max(least, _UNDER_GRAVITY * problem.gravity.any())
+    least = max(least, _UNDER_GRAVITY * conditions_of(problem).follows_design)
     void = stage.void if stage.erosion else max(stage.void, least)
     # Beside a much stiffer material, a soft one is like void, and mixing with it is like grey.
     moduli = [np.trace(curves_of(material).stiffness(0.5)) for material in problem.materials]

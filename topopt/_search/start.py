@@ -13,7 +13,6 @@ from .._problem.problem import LEAST_DENSITY, VOID, Problem, responses_of
 from .._problem.signature import differences, signature_of
 from .._responses.evaluator import Evaluator
 from .._solvers.equilibrium import WarmStart
-from .._solvers.stiffness import Stiffness
 from .._space.design_space import VOID_STIFFNESS
 from .._space.fields import Mixture
 from .._space.variables import Penalty, Variables
@@ -138,7 +137,7 @@ def realign(
     if not (space.embeddings and realignable(evaluator.problem)):
         return variables
     field = space.stiffness_field(variables, mixture)
-    stiffness = Stiffness(evaluator.equilibrium.route, field.stiffness, warm.kept)
+    stiffness = evaluator.equilibrium.stiffness(field.stiffness, warm.kept)
     energies = stiffness.energies(warm.solutions[0], warm.solutions[0])
     rotation = variables.rotation.copy()
     doubling = ENGINEERING[rotation.shape[-1]]

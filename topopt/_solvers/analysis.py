@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError, numbers, positive
+from .._geometry.constraints import Constraints
 from .._geometry.mesh import Mesh
-from .._geometry.restraint import check_restraint
+from .._geometry.relations import unit_rows
+from .._geometry.restraint import check_pieces, mechanisms, refuse
 from .._machine.threads import by_slices, single_threaded_blas
 from .._materials.cells import CellTensors, side_of, unpacked
 from .._materials.tensors import positive_definite, symmetric
@@ -40,10 +42,14 @@ def analyze(
     held = numbers("fixed", np.asarray(fixed, int), shape) != 0
     loads = numbers("forces", forces, (*np.shape(forces)[:1], *shape))
     thickness = positive("thickness", thickness)
-    check_restraint(mesh, held)
+    check_pieces(mesh)
+    for mechanism in mechanisms(mesh, unit_rows(np.flatnonzero(held), held.size), mesh.points[:0]):
+        refuse(mesh, mechanism)
     with single_threaded_blas():
         tensors = CellTensors.of(matrices)
-        solution = Equilibrium(mesh, held, loads, thickness).solve_exactly(tensors)
+        solution = Equilibrium(mesh, [Constraints.holding(held)], loads, thickness).solve_exactly(
+            tensors
+        )
         u = solution.displacement.reshape(loads.shape)
         return Analysis(solution.compliance, u, mean_stresses(mesh, tensors, u))
 

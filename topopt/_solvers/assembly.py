@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from .._geometry.constraints import Constraints
 from .._geometry.mesh import Mesh, box_of, incidence_of, shapes_in, typical_size
 from .._geometry.order import corner_shares
 from .._machine.jit import kernel
 from .._machine.lanes import DOUBLES, vectorized
 from .._machine.threads import in_parts, spread, thread_count
 from .._materials.cells import CellTensors, places_in
-from .matrix import BlockMatrix
+from .links import Links
+from .matrix import BlockMatrix, widened
 from .modes import components
 from .slivers import slivers_of
 from .strains import cell_energies
@@ -23,16 +25,21 @@ class AssembledSystem:
     """Refills one matrix, whose pattern is found once. Vectors are (cases, n, unknowns).
 
     Its nodes are numbered along the longest axis, and its cells in step with them, which keeps
-    neighbours near in memory.
+    neighbours near in memory. Reference points come last. The matrix has a `penalty` for each
+    constraint, in diagonal entries, which does not act on a vector that keeps them all.
     """
 
     runs: np.ndarray | None = None
 
-    def __init__(self, mesh: Mesh, fixed: np.ndarray, thickness: float) -> None:
+    def __init__(
+        self, mesh: Mesh, constraints: Constraints, thickness: float, penalty: float = 1.0
+    ) -> None:
+        fixed, self._penalty, self.size = constraints.fixed, penalty, constraints.fixed.size
         layers = np.floor((mesh.points - box_of(mesh)[0]) / typical_size(mesh) + 0.501)
         order = np.lexsort(layers.T[np.argsort(layers.max(axis=0), kind="stable")])
-        self._order, self._number = order.astype(np.int32), np.argsort(order).astype(np.int32)
-        self.points, free = mesh.points[self._order], ~fixed[self._order]
+        self._order = np.append(order, np.arange(len(order), len(fixed))).astype(np.int32)
+        self._number, self._count = np.argsort(self._order).astype(np.int32), fixed.shape[1]
+        self.points, free, meshed = mesh.points[order], ~fixed[self._order], order
         cells, shapes = np.append(self._number, np.int32(-1))[mesh.cells], shapes_in(mesh)
         numbers = np.argsort(cells.view(np.uint32).min(axis=1), kind="stable").astype(np.int32)
         cells, index = cells[numbers], shapes.index[numbers]
@@ -47,10 +54,17 @@ class AssembledSystem:
         if mesh.order == 2:
             corners, shares = corner_shares(mesh)
             order = np.argsort(self._number[corners])
-            self.from_corners = shares[order].T.tocsr()[self._order], mesh.points[corners[order]]
+            self.from_corners = shares[order].T.tocsr()[meshed], mesh.points[corners[order]]
 
-        incidence = incidence_of(mesh)[:, self._order]
-        self.matrix = matrix = BlockMatrix.like(incidence.T @ incidence, fixed.shape[1])
+        incidence = incidence_of(mesh)[:, meshed]
+        pattern = incidence.T @ incidence
+        self.links = None if constraints.is_mask else Links(constraints, self.places())
+        if self.links or len(fixed) > len(meshed):
+            pairs = (
+                self.links.places[np.array(self.links.pattern.coords)] if self.links else order[:0]
+            )
+            pattern = widened(pattern, len(fixed), *pairs.reshape(2, -1) // self._count)
+        self.matrix = matrix = BlockMatrix.like(pattern, fixed.shape[1])
         self._slots = np.empty((*cells.shape, cells.shape[1]), np.int32)
         spread(
             _find_slots,
@@ -76,6 +90,13 @@ class AssembledSystem:
             *sizes,
         )  # fmt: skip
         matrix.blocks[self._held_blocks] *= self._held_masks
+        if links := self.links:
+            diagonal = matrix.diagonal().ravel()[links.places]
+            added, self._grounding = (
+                links.penalized(diagonal, self._penalty).tocoo(),
+                links.grounding(diagonal),
+            )
+            matrix.add(links.places[added.row], links.places[added.col], added.data)
 
     def inward(self, vectors: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Renumber vectors (cases, n · unknowns) into this system's order."""
@@ -86,12 +107,15 @@ class AssembledSystem:
         nodal = None if out is None else out.reshape(vectors.shape)
         return _picked(vectors, self._number, nodal).reshape(len(vectors), -1)
 
-    def renumbering(self, unknowns: int) -> np.ndarray:
-        """Where each degree of freedom stands in a flattened vector."""
-        return (unknowns * self._number[:, None] + np.arange(unknowns, dtype=np.int32)).ravel()
+    def places(self) -> np.ndarray:
+        return (
+            self._count * self._number[:, None] + np.arange(self._count, dtype=np.int32)
+        ).ravel()
 
     def multiply(self, x: np.ndarray, out: np.ndarray) -> None:
         self.matrix.multiply(x, out)
+        if (links := self.links) and links.has_long_rows:
+            links.put(out, links.gathered(out) - self._grounding[:, None] * links.gathered(x))
 
     def energies(self, u: np.ndarray, w: np.ndarray, kept: np.ndarray) -> np.ndarray:
         """(e, c), the derivatives of Σ wᵀKu over the cases by each kept cell's coefficients."""

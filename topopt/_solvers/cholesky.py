@@ -113,9 +113,12 @@ def _upper_places(matrix: BlockMatrix, active: np.ndarray) -> sparse.csr_array:
 def dissect(matrix: BlockMatrix, points: np.ndarray) -> np.ndarray:
     """An order of elimination by nested dissection: each half, then the nodes between them.
 
-    All parts of one level are halved at once, across their longest extent.
+    All parts of one level are halved at once, across their longest extent. Any nodes beyond the
+    `points` come last.
     """
     rows, columns = matrix.rows, matrix.columns
+    if matrix.nodes > len(points):
+        rows, columns = (x[np.maximum(rows, columns) < len(points)] for x in (rows, columns))
     # Whole numbers, so that the order does not depend on the unit of length.
     places = np.rint((points - points.min(axis=0)) / np.ptp(points, axis=0).max() * 1e6)
     key = np.zeros(len(points), np.int64)
@@ -132,4 +135,4 @@ def dissect(matrix: BlockMatrix, points: np.ndarray) -> np.ndarray:
         between = rows[(side[rows] == 0) & (side[columns] == 1)]
         side[between], undecided[between] = 2, False
         key = 3 * key + side
-    return np.argsort(key, kind="stable")
+    return np.append(np.argsort(key, kind="stable"), np.arange(len(points), matrix.nodes))

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from .._geometry.mesh import Mesh
-from .iteration import Operator
+from .iteration import System
 
 
 def dilatation(mesh: Mesh, moduli: np.ndarray) -> sparse.csr_array:
@@ -22,13 +22,10 @@ def dilatation(mesh: Mesh, moduli: np.ndarray) -> sparse.csr_array:
 class Stiffened:
     """A system plus RᵀR."""
 
-    def __init__(self, system: Operator, root: sparse.csr_array) -> None:
-        self._system, self.runs = system, system.runs
-        laid = system.inward(np.arange(1.0, root.shape[1] + 1)[None]).ravel()
-        places, used = np.empty(root.shape[1], np.int32), np.flatnonzero(laid)
-        places[laid[used].astype(int) - 1] = used
-        entries = root.data, places[root.indices], root.indptr
-        self._root = sparse.csr_array(entries, (root.shape[0], len(laid)))
+    def __init__(self, system: System, root: sparse.csr_array) -> None:
+        self._system, self.runs, self.links = system, system.runs, system.links
+        entries = root.data, system.places()[root.indices], root.indptr
+        self._root = sparse.csr_array(entries, (root.shape[0], system.size))
 
     def inward(self, vectors: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         return self._system.inward(vectors, out)

@@ -7,14 +7,17 @@ are left out. Choices depend on counts, never on the clock, so a run can be repe
 exactly.
 """
 
+from collections.abc import Sequence
 from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import qr
 
 from .._errors import SolveError
+from .._geometry.constraints import Constraints
 from .._geometry.mesh import Mesh, around, cells_at
 from .._machine.memory import release_free_memory
 from .._machine.threads import spread
@@ -23,6 +26,7 @@ from .iteration import Iteration
 from .multigrid import Multigrid
 from .routes import Route, patience_for
 from .stiffness import STEP_LIMIT, UNCONVERGED, Stiffness, persevere
+from .strains import nodal_forces_of
 from .vectors import combine, dots
 
 # Errors of a solve, in energy relative to the compliance.
@@ -61,48 +65,96 @@ class WarmStart:
 class Solution:
     """An equilibrium, solved.
 
-    `displacement` and `forces` are (cases, n · unknowns), `energies` as in `CellTensors`.
+    `displacement` and `forces` are (cases, n · unknowns), and then the entries of any reference
+    points. `energies` are as in `CellTensors`. The `compliance` is 2 f·u − uᵀKu, springs included.
+    There is one of the `stiffnesses` for each set of constraints.
     """
 
     compliance: float
     displacement: np.ndarray
     energies: np.ndarray
     warm: WarmStart
-    stiffness: Stiffness
+    stiffnesses: Sequence[Stiffness]
     forces: np.ndarray
+
+    @property
+    def stiffness(self) -> Stiffness:
+        """That under the constraints which hold in every case, if there is one such."""
+        return self.stiffnesses[0]
+
+    def stiffness_in(self, case: int) -> Stiffness:
+        cases = np.arange(len(self.forces))
+        return next(one for one in self.stiffnesses if case in cases[one.route.constraints.cases])
+
+    def adjoint(self, loads: np.ndarray, guess: np.ndarray | None, tolerance: float) -> np.ndarray:
+        """Solve for other loads (cases, ...), with every prescribed displacement at zero."""
+        if len(self.stiffnesses) == 1:
+            return self.stiffness.solve(loads, guess, tolerance)
+        found = np.zeros_like(self.displacement)
+        for one in self.stiffnesses:
+            if len(cases := one.route.constraints.cases):
+                own = None if guess is None else guess[cases]
+                found[cases] = one.solve(loads[cases], own, tolerance)
+        return found
+
+    def compliances(self, which: np.ndarray) -> np.ndarray:
+        """(cases,), f·u − r·u₀ in the cases that are marked, for reactions r."""
+        found = np.einsum("cn,cn->c", self.forces, self.displacement)
+        for case in np.flatnonzero(which).tolist():
+            stiffness, u = self.stiffness_in(case), self.displacement[[case]]
+            if (constraints := stiffness.route.constraints).driven:
+                stored = stiffness.tensors.stored(stiffness.energies(u, u)).sum()
+                found[case] += found[case] - stored - np.square(constraints.stretches(u)).sum()
+        return found
+
+    def release(self) -> None:
+        for one in self.stiffnesses:
+            one.route.release()
 
 
 class Equilibrium:
-    """A mesh under its supports and loads.
+    """A mesh under its constraints and its loads.
 
-    `fixed` is (n, unknowns) and `forces` (cases, n, unknowns), with d unknowns a node, or 1. With
-    `all_cells`, no solve leaves any out.
+    Each of the `constraints` holds in its own cases. `forces` are (cases, n, unknowns), with d
+    unknowns a node, or 1, and may go on to the reference points. With `all_cells`, no solve leaves
+    any out.
     """
 
     def __init__(
         self,
         mesh: Mesh,
-        fixed: np.ndarray,
+        constraints: Sequence[Constraints],
         forces: np.ndarray,
         thickness: float,
         all_cells: bool = False,
     ) -> None:
-        self.mesh, self.route = mesh, Route(mesh, fixed, thickness)
+        self.mesh, self.routes = mesh, [Route(mesh, one, thickness) for one in constraints]
         self._load(forces)
         self._everything = np.ones(len(mesh.cells), bool)
-        loaded = np.zeros(len(fixed), bool)
-        loaded[np.flatnonzero(self.forces.any(axis=0)) // fixed.shape[1]] = True
-        self._required = self._everything if all_cells else cells_at(mesh, loaded)
+        acted_on = np.array(self.forces.any(axis=0))
+        for one in constraints:
+            for dofs in (one.dependent, one.weights.indices, one.springs.indices):
+                acted_on[dofs] = True
+        nodes = np.zeros(len(constraints[0].fixed), bool)
+        nodes[np.flatnonzero(acted_on) // constraints[0].fixed.shape[1]] = True
+        all_cells |= any(one.driven for one in constraints)
+        self._required = (
+            self._everything if all_cells else cells_at(mesh, nodes[: len(mesh.points)])
+        )
 
     def under(self, forces: np.ndarray) -> "Equilibrium":
-        """The same mesh and supports, under other loads."""
+        """The same mesh and constraints, under other loads."""
         other = copy(self)
         other._load(forces)
         return other
 
-    def stiffness(self, tensors: CellTensors) -> Stiffness:
-        """The stiffness matrix of all cells, with these tensors."""
-        return Stiffness(self.route, tensors, self._everything)
+    def release(self) -> None:
+        for route in self.routes:
+            route.release()
+
+    def stiffness(self, tensors: CellTensors, kept: np.ndarray | None = None) -> Stiffness:
+        """The stiffness matrix with these tensors: of the `kept` cells, or of all."""
+        return Stiffness(self.routes[0], tensors, self._everything if kept is None else kept)
 
     def solve(self, tensors: CellTensors, warm: WarmStart | None = None) -> Solution:
         """Solve an iterate, with every shortcut."""
@@ -135,10 +187,14 @@ class Equilibrium:
         return WarmStart((), cells, len(cells), cells, np.empty(0))
 
     def _load(self, forces: np.ndarray) -> None:
-        fixed = self.route.fixed
-        forces = forces * ~fixed if forces[:, fixed].any() else forces
-        self.forces = forces.reshape(len(forces), -1)
-        self._independent, self._mixes = _independent(self.forces)
+        self.forces = self.routes[0].constraints.padded(forces)
+        self._mixing = [_independent(self._own_forces(route)) for route in self.routes]
+
+    def _own_forces(self, route: Route) -> np.ndarray:
+        """Those of its cases that can do work."""
+        constraints, forces = route.constraints, self.forces[route.constraints.cases]
+        idle = constraints.dependent.size or forces[:, constraints.fixed.ravel()].any()
+        return constraints.reduced(forces) if idle else forces
 
     def _tidy(self, tolerance: float) -> None:
         """Iterates reuse each other's arrays, but the steps of a finish differ too much."""
@@ -155,16 +211,73 @@ class Equilibrium:
         return replace(warm, kept=kept, needed=count, built_for=np.empty(0))
 
     def _solve(self, tensors: CellTensors, warm: WarmStart, tolerance: float) -> Solution:
-        route, stiffness = self.route, Stiffness(self.route, tensors, warm.kept)
+        stiffnesses = [Stiffness(route, tensors, warm.kept) for route in self.routes]
+        if len(self.routes) == 1:
+            u, energies, springs, warm = self._solve_cases(0, stiffnesses[0], warm, tolerance)
+        else:  # no preconditioner is kept, since a warm start describes only one
+            u, energies = np.zeros_like(self.forces), np.zeros_like(tensors.coefficients)
+            springs = 0.0
+            for k, route in enumerate(self.routes):
+                if len(cases := route.constraints.cases):
+                    u[cases], own, more, warm = self._solve_cases(
+                        k, stiffnesses[k], warm, tolerance
+                    )
+                    energies, springs = energies + own, springs + more
+                    warm = replace(warm, built_for=np.empty(0))
+        stored, volumes = tensors.stored(energies), self.mesh.volumes
+        compliance = 2 * self.work(u) - float(stored.sum()) - springs  # second order in the error
+        warm = replace(
+            warm,
+            solutions=_remembered(u, warm.solutions),
+            strained=stored > _NO_ENERGY * (compliance - springs) / volumes.sum() * volumes,
+        )
+        return Solution(compliance, u, energies, warm, stiffnesses, self.forces)
+
+    def _solve_cases(
+        self, k: int, stiffness: Stiffness, warm: WarmStart, tolerance: float
+    ) -> tuple[np.ndarray, np.ndarray, float, WarmStart]:
+        """The displacements in one route's cases, the cells' energies, and twice the springs'."""
+        constraints, forces = stiffness.route.constraints, self._own_forces(stiffness.route)
+        (own, mixes), offset = self._mixing[k], np.zeros(1)
+        if constraints.driven:
+            own, mixes = slice(None), None
+            forces, offset = _lifted(stiffness, self.forces[constraints.cases])
+        earlier = [u[constraints.cases][own] for u in warm.solutions]
+        if constraints.driven or not constraints.is_mask:
+            earlier = list(map(constraints.admissible, earlier))
+        x, warm = self._iterated(stiffness, forces[own], earlier, offset, warm, tolerance)
+        del forces, earlier
+        self._tidy(tolerance)
+        system = stiffness.system()
+        u = system.outward(x)
+        if mixes is not None:  # fewer fields hold the same sum of energies
+            u = mixes @ u
+            _mix(np.linalg.qr(mixes).R, x, system.runs)
+        if constraints.lift is not None or system.links:
+            u = constraints.admissible(u) + (0 if constraints.lift is None else constraints.lift)
+            x = system.inward(u)
+        springs = float(np.square(constraints.stretches(u)).sum())
+        return u, system.energies(x, x, warm.kept), springs, warm
+
+    def _iterated(
+        self,
+        stiffness: Stiffness,
+        forces: np.ndarray,
+        earlier: list[np.ndarray],
+        offset: np.ndarray,
+        warm: WarmStart,
+        tolerance: float,
+    ) -> tuple[np.ndarray, WarmStart]:
+        """Conjugate gradients, with the old preconditioner for as long as that is cheaper."""
+        route, tensors = stiffness.route, stiffness.tensors
         system, preconditioner = route.chosen(warm.factored)
         self._tidy(tolerance)
-        kept, built_for, spent, solves = warm.kept, warm.built_for, warm.spent, warm.solves
+        built_for, spent, solves = warm.built_for, warm.spent, warm.solves
         if built_for.size and built_for is not route.built_for:  # as after a checkpoint
-            system.load(replace(tensors, coefficients=built_for), kept)
+            system.load(replace(tensors, coefficients=built_for), warm.kept)
             preconditioner.build()
         route.built_for, system = None, stiffness.system()
-        own, mixes = self._independent, self._mixes
-        iteration = Iteration(system, self.forces[own], [u[own] for u in warm.solutions])
+        iteration = Iteration(system, forces, earlier, offset)
         steps = None
         if built_for.size:
             preconditioner.refresh()
@@ -175,40 +288,52 @@ class Equilibrium:
             preconditioner.build()
             built_for, spent, solves = tensors.coefficients, preconditioner.build_cost, 0
             factor = not isinstance(preconditioner, Multigrid)
-            patience = None if factor else patience_for(self.mesh, tolerance, bool(warm.solutions))
+            patience = None if factor else patience_for(self.mesh, tolerance, bool(earlier))
             limit = min(patience or STEP_LIMIT, STEP_LIMIT)
             steps, tempered = persevere(iteration, preconditioner, tolerance, limit)
             built_for = np.empty(0) if tempered else built_for
             if steps is None and patience:
                 del system, preconditioner, iteration
-                return self._solve(tensors, replace(warm, factored=True), tolerance)
+                warm = replace(warm, factored=True)
+                return self._iterated(stiffness, forces, earlier, offset, warm, tolerance)
         if steps is None:
             raise SolveError(UNCONVERGED)
         route.preconditioned = True
         route.built_for, spent, solves = built_for, spent + steps, solves + 1
         if steps >= spent / solves:  # dearer than the average, building included
             route.built_for, built_for = None, np.empty(0)
+        return iteration.x, replace(warm, built_for=built_for, spent=spent, solves=solves)
 
-        x = iteration.x
-        del iteration
-        self._tidy(tolerance)
-        u = system.outward(x)
-        if mixes is not None:  # fewer fields hold the same sum of energies
-            u = mixes @ u
-            _mix(np.linalg.qr(mixes).R, x, system.runs)
-        energies = system.energies(x, x, kept)
-        del x
-        stored, volumes = tensors.stored(energies), self.mesh.volumes
-        compliance = 2 * self.work(u) - float(stored.sum())  # second order in the error
-        warm = replace(
-            warm,
-            solutions=_remembered(u, warm.solutions),
-            strained=stored > _NO_ENERGY * compliance / volumes.sum() * volumes,
-            built_for=built_for,
-            spent=spent,
-            solves=solves,
-        )
-        return Solution(compliance, u, energies, warm, stiffness, self.forces)
+
+def compliance_with(solution: Solution, added: sparse.csr_array, tolerance: float) -> float:
+    """The compliance if the matrix is K + RᵀR, for R `added` on the mesh's nodes."""
+    total = 0.0
+    for stiffness in solution.stiffnesses:
+        constraints = stiffness.route.constraints
+        if not len(forces := solution.forces[constraints.cases]):
+            continue
+        if constraints.driven:
+            forces, offset = _lifted(stiffness, forces)
+            lift = np.zeros(1) if constraints.lift is None else constraints.lift
+            strain = added @ np.resize(lift, constraints.meshed)
+            forces = forces - constraints.padded((strain @ added)[None])
+            total += (offset - strain @ strain).sum()
+        u = stiffness.solve(forces, solution.displacement[constraints.cases], tolerance, added)
+        total += np.vdot(forces, u)
+    return float(total)
+
+
+def _lifted(stiffness: Stiffness, forces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Tᵀ(f − K u₀), and 2 f·u₀ − u₀ᵀKu₀, springs included."""
+    mesh, constraints = stiffness.route.mesh, stiffness.route.constraints
+    lift = np.zeros(forces.shape[1]) if constraints.lift is None else constraints.lift
+    nodal = lift[: constraints.meshed].reshape(len(mesh.points), -1)
+    cells = np.flatnonzero(cells_at(mesh, np.array(nodal.any(axis=1))))
+    matrices, stretches = stiffness.tensors.matrices(cells), constraints.stretches(lift[None])
+    inner = nodal_forces_of(mesh, matrices, nodal, cells, stiffness.route.thickness)
+    offset = 2 * forces @ lift - np.vdot(inner, nodal) - np.square(stretches).sum()
+    resisted = constraints.padded(inner[None]) + stretches @ constraints.springs
+    return constraints.reduced(forces - resisted), offset
 
 
 def _independent(forces: np.ndarray) -> tuple[slice | np.ndarray, np.ndarray | None]:

@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import lapack
 
 from .._errors import SolveError
@@ -33,11 +34,19 @@ class _Front:
 class Dissection:
     """The fronts of a mesh, each after its children; and how many `entries` its factor has."""
 
-    def __init__(self, cells: np.ndarray, points: np.ndarray, unknowns: int) -> None:
+    def __init__(
+        self, matrix: BlockMatrix, cells: np.ndarray, points: np.ndarray, linked: bool
+    ) -> None:
+        """If it is `linked`, the matrix also couples nodes that share no cell."""
         self.fronts: list[_Front] = []
-        self._cells, self._centres = cells, points[cells].mean(axis=1)
-        self._counts, self._marks = np.bincount(cells.ravel()), np.zeros(len(points), int)
+        self._centres, unknowns = points[cells].mean(axis=1), len(matrix.unknowns)
         self._leaf = max(_LEAF[points.shape[1]] * len(cells) / len(points), 1)
+        if linked or matrix.nodes > len(points):
+            links = _links_as_cells(matrix, cells)
+            cells = np.vstack([cells, links])
+            self._centres = np.vstack([self._centres, points.take(links[:, 0], 0, mode="clip")])
+        self._cells, self._counts = cells, np.bincount(cells.ravel())
+        self._marks = np.zeros(matrix.nodes, int)
         self._divide(np.arange(len(cells)))
         sizes = unknowns * np.array([(len(one.own), len(one.border)) for one in self.fronts], float)
         self.entries, self.widest = sizes[:, 0] @ sizes.sum(axis=1), sizes.sum(axis=1).max()
@@ -153,6 +162,15 @@ class Frontal:
             x[own] = inverse.T @ (x[own] - beside @ x[border])
         x *= np.float32(self._scales * typical).reshape(-1, 1)
         return x
+
+
+def _links_as_cells(matrix: BlockMatrix, cells: np.ndarray) -> np.ndarray:
+    """A cell for each pair of nodes that only the matrix couples, padded with the first of them."""
+    starts = np.arange(len(cells) + 1) * cells.shape[1]
+    entries = np.ones(cells.size, np.float32), cells.ravel(), starts
+    incidence = sparse.csr_array(entries, (len(cells), matrix.nodes), copy=True)
+    pairs = sparse.triu(matrix.pattern > incidence.T @ incidence).coords
+    return np.column_stack([*[pairs[0]] * (cells.shape[1] - 1), pairs[1]]).astype(cells.dtype)
 
 
 def _ranks(x: np.ndarray) -> np.ndarray:

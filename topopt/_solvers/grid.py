@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._geometry.constraints import Constraints
 from .._geometry.lattice import Lattice
 from .._machine.jit import helper, kernel
 from .._machine.lanes import aligned_zeros
@@ -11,6 +12,7 @@ from .._machine.threads import in_parts, spread, thread_count
 from .._materials.cells import CellTensors
 from . import grid_kernels
 from .grid_kernels import BLOCK, PRODUCT
+from .links import Links
 from .modes import Modes, mode_scales
 
 _MOST_TERMS = 3  # of a basis; with more, whole tensors are quicker
@@ -34,10 +36,11 @@ class GridSystem:
     """K on a lattice.
 
     Vectors are (cases, unknowns, slots). `axes` run from the slowest to the last in memory.
+    Reference points have the slots from `beyond` on.
     """
 
-    def __init__(self, lattice: Lattice, fixed: np.ndarray, thickness: float) -> None:
-        self.lattice, dim = lattice, len(lattice.shape)
+    def __init__(self, lattice: Lattice, constraints: Constraints, thickness: float) -> None:
+        self.lattice, dim, fixed = lattice, len(lattice.shape), constraints.fixed
         self.unknowns = tuple(range(fixed.shape[1]))
         self.axes = _axes_of(lattice)
         longest = self.axes[0]
@@ -52,8 +55,13 @@ class GridSystem:
         self._rolling = tuple(
             tuple((within + room * (bits[:, longest] ^ odd)).tolist()) for odd in (0, 1)
         )
-        self.slots = (self.counts[0] + 2) * self.plane + BLOCK
+        self.beyond = (self.counts[0] + 2) * self.plane + BLOCK
         self.node_slots = lattice.slots(strides, of_nodes=True)
+        references = np.arange(len(fixed) - len(self.node_slots), dtype=self.node_slots.dtype)
+        self.node_slots = np.append(self.node_slots, references + int(self.beyond))
+        self.slots = self.beyond - len(references) // -BLOCK * BLOCK
+        self.size = self.slots * len(self.unknowns)
+        self.links = None if constraints.is_mask else Links(constraints, self.places())
         self._cell_slots, self._parts = lattice.slots(strides), 1 if lattice.halves is None else 4
         if lattice.halves is not None:
             blocks, lanes = np.divmod(self._cell_slots, BLOCK)
@@ -83,7 +91,10 @@ class GridSystem:
         if not np.array_equal(occupied, self._occupied):
             self._occupied, self._runs = occupied, self._runs_around(occupied)
             rows = self.slots * np.arange(len(self.unknowns))
-            runs = (self._runs[1] + rows[:, None, None]).reshape(-1, 2)
+            runs = np.vstack(
+                [self._runs[1], *[[self.beyond, self.slots]] * (self.slots > self.beyond)]
+            )
+            runs = (runs + rows[:, None, None]).reshape(-1, 2)
             self.runs = runs if 0 < np.diff(runs).sum() < _SPARSE * rows.size * self.slots else None
         self.cells = GridCells(self._coefficients, tensors.basis, occupied, self._scales)
 
@@ -115,6 +126,9 @@ class GridSystem:
         order = np.argsort(self.corners)
         return found[..., order, :][..., order]
 
+    def places(self) -> np.ndarray:
+        return (self.node_slots[:, None] + self.slots * np.array(self.unknowns)).ravel()
+
     def inward(self, vectors: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Lay out vectors (cases, n · unknowns). Slots without a node stay as they are in `out`."""
         out = aligned_zeros((len(vectors), len(self.unknowns), self.slots)) if out is None else out
@@ -130,6 +144,9 @@ class GridSystem:
     def multiply(self, x: np.ndarray, out: np.ndarray) -> None:
         """out = K x. Held unknowns of `x` are zero, and those of `out` get their reactions."""
         self.sweep(self.cells, x, out, PRODUCT, x, x[0], (0, 0, 0))
+        if links := self.links:
+            out[..., self.beyond :] = 0
+            links.put(out, links.gathered(out) + links.springs @ links.gathered(x))
 
     def sweep(
         self,

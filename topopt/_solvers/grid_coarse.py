@@ -14,7 +14,7 @@ from .._machine.lanes import DOUBLES, vectorized
 from .._machine.threads import by_slices, spread
 from .grid import GridSystem
 from .grid_kernels import BLOCK
-from .matrix import BlockMatrix
+from .matrix import BlockMatrix, widened
 
 _SPRING = 2.0  # that stands for a support, in diagonal entries of the mesh's matrix
 
@@ -53,18 +53,28 @@ class CoarseLattice:
             np.minimum(p.astype(int), max(len(m) - 2, 0))
             for p, m in zip(places, self._marks, strict=True)
         )
-        self._shares = tuple(np.float32(p - low) for p, low in zip(places, self._lows, strict=True))
+        self._shares = tuple(
+            (p - low).astype(np.float32) for p, low in zip(places, self._lows, strict=True)
+        )
         self._kinds, self._within = _cells_within(marks)
-        unknown, node = np.nonzero(~system.free[:, system.node_slots])
-        self.held = np.column_stack([unknown, system.node_slots[node]])
+        slots = system.node_slots[system.node_slots < system.beyond]
+        unknown, node = np.nonzero(~system.free[:, slots])
+        self.held = np.column_stack([unknown, slots[node]])
         self._basis: np.ndarray | None = None
+        self._own, self._references = self.matrix, len(system.node_slots) - len(slots)
+        if links := system.links:
+            self._up, count = self._interpolation(links.places), len(system.unknowns)
+            pairs = np.array((self._up.T @ links.pattern @ self._up).tocoo().coords) // count
+            nodes = len(self.points) + self._references
+            self.matrix = BlockMatrix.like(widened(self._own.pattern, nodes, *pairs), count)
+            self._slots = self.matrix.slots(self._own.rows, self._own.columns)
 
-    def build(self, diagonal: np.ndarray) -> None:
+    def build(self, diagonal: np.ndarray, links: sparse.csr_array | None) -> None:
         """The Galerkin product without supports, and then a spring for each held unknown.
 
-        `diagonal` is the mesh's own, at those unknowns.
+        `diagonal` is the mesh's own, at those unknowns, and `links` the matrix of the system's.
         """
-        system, matrix, cells = self._system, self.matrix, self._system.cells
+        system, matrix, cells = self._system, self._own, self._system.cells
         if self._basis is None or not np.array_equal(self._basis, cells.basis):
             self._basis, self._tables = cells.basis, self._coarse_elements(cells.basis)
         by_slices(lambda span: matrix.blocks[span].fill(0), len(matrix.blocks), 4)
@@ -87,6 +97,10 @@ class CoarseLattice:
             self.held, _SPRING * diagonal, system.plane, self._lows, self._shares, self._marks,
             matrix.starts, matrix.blocks,
         )  # fmt: skip
+        if links is not None:
+            self.matrix.blocks[:], added = 0, (self._up.T @ links @ self._up).tocoo()
+            self.matrix.blocks[self._slots] = matrix.blocks
+            self.matrix.add(added.row, added.col, added.data)
 
     def restricted(self, residual: np.ndarray) -> np.ndarray:
         out = np.empty((len(residual), *map(len, self._marks), residual.shape[1]))
@@ -102,10 +116,16 @@ class CoarseLattice:
             self._shares,
             out,
         )
-        return out.reshape(len(out), -1, out.shape[-1])
+        out = out.reshape(len(out), -1, out.shape[-1])
+        if self.matrix.nodes == len(self.points):
+            return out
+        own = residual[..., self._system.beyond :][..., : self._references]
+        return np.concatenate([out, own.swapaxes(1, 2)], axis=1)
 
     def add_interpolated(self, coarse: np.ndarray, inverse: np.ndarray, x: np.ndarray) -> None:
         """Add the coarse correction, wherever `inverse` is not zero."""
+        coarse, own = np.split(coarse, [len(self.points)], axis=1)
+        x[..., self._system.beyond :][..., : own.shape[1]] = own.swapaxes(1, 2)
         coarse = np.ascontiguousarray(coarse).reshape(len(x), *map(len, self._marks), -1)
         layers = coarse.shape[1] - 1
         spread(
@@ -120,6 +140,23 @@ class CoarseLattice:
             inverse,
             x,
         )
+
+    def _interpolation(self, places: np.ndarray) -> sparse.csr_array:
+        """(places, coarse unknowns), for some places in a flattened vector of the grid."""
+        system, count = self._system, len(self._system.unknowns)
+        unknown, slot = np.divmod(places, system.slots)
+        meshed, line = slot < system.beyond, len(self._lows[2])
+        layer, within = np.divmod(slot * meshed, system.plane)
+        nodes, weights = np.zeros((len(slot), 1), int), np.ones((len(slot), 1))
+        for axis, at in enumerate((layer, *np.divmod(within, line))):
+            lows, shares, marks = self._lows[axis], self._shares[axis], self._marks[axis]
+            low, share = nodes * len(marks) + lows[at, None], shares[at, None]
+            nodes = np.hstack([low, low + 1])
+            weights = np.hstack([weights * (1 - share), weights * share])
+        nodes[~meshed] = (len(self.points) + slot - system.beyond)[~meshed, None]
+        rows, _ = used = np.nonzero(weights)
+        shape = len(slot), count * (len(self.points) + self._references)
+        return sparse.csr_array((weights[used], (rows, count * nodes[used] + unknown[rows])), shape)
 
     def _coarse_elements(self, basis: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """What each coefficient of each kind of cell adds to its coarse cell's matrix.

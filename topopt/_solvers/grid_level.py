@@ -5,6 +5,7 @@ so that the largest eigenvalue is the bulk's and a few steps of the power method
 """
 
 import numpy as np
+from scipy import sparse
 
 from .._machine.jit import kernel
 from .._machine.lanes import aligned_zeros
@@ -20,6 +21,7 @@ _DEGREE = 3
 _SMOOTHED = 14  # the ratio of the largest eigenvalue to the least that is damped
 _POWER_STEPS, _MARGIN = 3, 1.35
 _RAISED = 0.13  # the share of D that counts every cell around a node as the stiffest of them
+_PENALTY = 3.0  # of a constraint, in diagonal entries; a stiffer one would lock the coarse lattice
 
 
 class GridLevel:
@@ -31,10 +33,12 @@ class GridLevel:
         self._coefficients = np.empty(0, np.float32)
         self._vectors = aligned_zeros((3, 1, *system.free.shape), np.float32)
         self._right, self._x, self._other = self._vectors
+        self._linking: sparse.csr_array | None = None
 
     def build(self) -> None:
         self.refresh()
-        self._lattice.build(self._unit * self._at_supports)
+        links = None if self._linking is None else self._unit * self._linking
+        self._lattice.build(self._unit * self._at_supports, links)
         self._largest = _MARGIN * self._largest_eigenvalue()
         self._steps = _chebyshev(self._largest)
         self._vectors[1:] = 0  # the sweeps leave out what is no longer in the system
@@ -57,7 +61,15 @@ class GridLevel:
             a.astype(np.float32) for a in (exact.basis / sizes[1], exact.scales / sizes[2])
         )
         self._cells = GridCells(self._coefficients, basis, exact.occupied, scales)
-        self._at_supports = self._invert_diagonal()
+        by_cell = self._invert_diagonal()
+        self._at_supports = self._summed(by_cell, *self._lattice.held.T)
+        if links := self._system.links:
+            unknown, slot = np.divmod(links.places, self._system.slots)
+            diagonal = self._unit * self._summed(by_cell, unknown, slot)
+            self._linking = links.penalized(diagonal, _PENALTY) / self._unit
+            # Half of a row's sum keeps its eigenvalues below 2, and so below the cells' largest.
+            added = abs(self._linking) @ (slot < self._system.beyond) / 2
+            self._inverse[unknown, slot] /= 1 + added * self._inverse[unknown, slot]
 
     def descend(self, right: np.ndarray) -> np.ndarray:
         if self._vectors.shape[1] < len(right):
@@ -84,17 +96,24 @@ class GridLevel:
 
     def _smooth(self, *factors: float) -> None:
         self._sweep(SMOOTH, factors)
+        self._other[..., self._system.beyond :] = self._x[..., self._system.beyond :]
         self._x, self._other = self._other, self._x
 
     def _sweep(self, task: int, factors: tuple = (0, 0, 0)) -> None:
-        self._system.sweep(
-            self._cells, self._x, self._other, task, self._right, self._inverse, factors
-        )
+        system, links, right = self._system, self._system.links, self._right
+        if links:  # their forces are taken off the right-hand side for this sweep
+            links.put(
+                right, (given := links.gathered(right)) - self._linking @ links.gathered(self._x)
+            )
+        system.sweep(self._cells, self._x, self._other, task, right, self._inverse, factors)
+        if links:
+            self._other[..., system.beyond :] = right[..., system.beyond :]
+            links.put(right, given)
 
     def _invert_diagonal(self) -> np.ndarray:
         """Terms that couple two axes are left out: they cancel between neighbouring cells.
 
-        Returns the diagonal at the held unknowns.
+        Returns what each cell adds to the diagonal.
         """
         system, cells = self._system, self._cells
         component = components(len(system.unknowns), len(system.counts))
@@ -125,8 +144,11 @@ class GridLevel:
             system.free,
             self._inverse,
         )
-        unknown, slot = self._lattice.held.T
-        around = np.add.outer(system.corners, unknown * by_cell.shape[1] + slot)
+        return by_cell
+
+    def _summed(self, by_cell: np.ndarray, unknown: np.ndarray, slot: np.ndarray) -> np.ndarray:
+        """The diagonal at some unknowns."""
+        around = np.add.outer(self._system.corners, unknown * by_cell.shape[1] + slot)
         return by_cell.take(around).sum(axis=0, dtype=float)
 
     def _largest_eigenvalue(self) -> float:

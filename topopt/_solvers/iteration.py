@@ -1,12 +1,13 @@
 """Preconditioned conjugate gradients for several cases at once, and their first guess."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
 
 from .._machine.lanes import aligned_zeros
 from .._materials.cells import CellTensors
+from .links import Links, Precondition
 from .vectors import combine, dots, dots_with
 
 
@@ -17,6 +18,7 @@ class Operator(Protocol):
     """
 
     runs: np.ndarray | None
+    links: Links | None
 
     def inward(self, vectors: np.ndarray, out: np.ndarray | None = None) -> np.ndarray: ...
 
@@ -26,7 +28,12 @@ class Operator(Protocol):
 
 
 class System(Operator, Protocol):
-    """An operator that is made of cells."""
+    """An operator that is made of cells. A flattened vector has this `size`."""
+
+    size: int
+
+    def places(self) -> np.ndarray:
+        """Where each degree of freedom stands in a flattened vector."""
 
     def load(self, tensors: CellTensors, kept: np.ndarray) -> None: ...
 
@@ -36,10 +43,18 @@ class System(Operator, Protocol):
 class Iteration:
     """A solve under way: `x`, its `residual`, and the `work` 2 f·x − xᵀKx of each case.
 
-    It starts from the combination of `earlier` vectors that has the least error in energy.
+    It starts from the combination of `earlier` vectors that has the least error in energy. The
+    tolerance is relative to the work plus an `offset`, which is that of a prescribed displacement.
     """
 
-    def __init__(self, system: Operator, forces: np.ndarray, earlier: Sequence[np.ndarray]) -> None:
+    def __init__(
+        self,
+        system: Operator,
+        forces: np.ndarray,
+        earlier: Sequence[np.ndarray],
+        offset: np.ndarray | float = 0.0,
+    ) -> None:
+        self._offset = offset
         self._system, self._ones, self.work = system, np.ones(len(forces)), np.zeros(len(forces))
         self.residual = system.inward(forces)
         self.x, self._response = (aligned_zeros(self.residual.shape) for _ in range(2))
@@ -51,14 +66,13 @@ class Iteration:
         self.work = 2 * applied - stored
         combine((self.residual, self._ones, self._response, -self._ones), runs=system.runs)
 
-    def refine(
-        self, precondition: Callable[[np.ndarray], np.ndarray], tolerance: float, limit: int
-    ) -> int | None:
+    def refine(self, precondition: Precondition, tolerance: float, limit: int) -> int | None:
         """Iterate. Returns the steps, or None if `limit` was too few or the preconditioner
         `broke`."""
         residual, response, ones = self.residual, self._response, self._ones
         direction, product, last = aligned_zeros(residual.shape), np.inf * ones, np.inf * ones
-        runs = self._system.runs
+        runs, links = self._system.runs, self._system.links
+        precondition = links.constrained(precondition, residual) if links else precondition
         going, self.broke = np.ones(len(ones), bool), False
         for step in range(1, limit + 1):
             corrected = precondition(residual)
@@ -79,7 +93,8 @@ class Iteration:
             gain = length * product
             ratio = np.minimum(_ratio(gain, last, going), 0.99) if step > 1 else 0.5 * ones
             self.work, last = self.work + gain, gain
-            going &= gain * np.maximum(ratio / (1 - ratio), 0.1) >= tolerance * self.work
+            energy = np.maximum(np.abs(self.work + self._offset), 1e-9 * self.work)
+            going &= gain * np.maximum(ratio / (1 - ratio), 0.1) >= tolerance * energy
             if not going.any():
                 return step
         return None

@@ -57,10 +57,33 @@ class BlockMatrix:
         """(n, unknowns)."""
         return self.blocks.take(self.on_diagonal, axis=0).diagonal(axis1=1, axis2=2)
 
+    def add(self, rows: np.ndarray, columns: np.ndarray, values: np.ndarray) -> None:
+        """Add to distinct entries, by their places in a flattened vector."""
+        (first, i), (second, j) = (np.divmod(x, len(self.unknowns)) for x in (rows, columns))
+        self.blocks[self.slots(first, second), i, j] += values
+
+    def slots(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """The index of the block between each pair of nodes."""
+        return np.searchsorted(self._keys, rows.astype(np.int64) * self.nodes + columns)
+
+    @cached_property
+    def _keys(self) -> np.ndarray:
+        return self.rows.astype(np.int64) * self.nodes + self.columns
+
     def multiply(self, x: np.ndarray, out: np.ndarray) -> None:
         arrays = (self.starts, self.columns, self.blocks, self.on_diagonal)
         sizes = group_of(len(x)), self.unknowns
         spread(_product, self.nodes, self.row_cost * len(x), *arrays, x, out, *sizes)
+
+
+def widened(
+    pattern: sparse.csr_array, nodes: int, rows: np.ndarray, columns: np.ndarray
+) -> sparse.csr_array:
+    """A pattern for so many `nodes`, with these further pairs of them, and with its diagonal."""
+    pattern = pattern.tocsr(copy=True)
+    pattern.resize(nodes, nodes)
+    further = sparse.csr_array((np.ones(len(rows), np.float32), (rows, columns)), pattern.shape)
+    return pattern + further + sparse.eye_array(nodes, dtype=np.float32)
 
 
 @helper

@@ -20,7 +20,13 @@ class MatrixLevel:
         sweeps: int,
         local: LocalSolve | None = None,
     ) -> None:
-        """`up` interpolates from the coarse nodes, which are at `points`."""
+        """`up` interpolates from the coarse nodes, which are at `points`.
+
+        Reference points are nodes beyond those. They go down to the last level, unsmoothed.
+        """
+        self._slabs = _slabs(matrix, up.shape[0])
+        if references := matrix.nodes - up.shape[0]:
+            up = sparse.block_diag([up, sparse.eye_array(references)], "csr")
         self._matrix, self._sweeps, self._local, self.points = matrix, sweeps, local, points
         down = up.T.tocsr()
         self._up, self._down = (
@@ -31,7 +37,6 @@ class MatrixLevel:
         self.coarse = BlockMatrix.like(
             links.T.tocsr() @ matrix.pattern @ links, len(matrix.unknowns)
         )
-        self._slabs = _slabs(matrix)
 
     def build(self) -> None:
         fine, coarse = self._matrix, self.coarse
@@ -106,13 +111,16 @@ def interpolation(
     return sparse.csr_array((weights[weights != 0], (rows, columns))), nodes
 
 
-def _slabs(matrix: BlockMatrix) -> np.ndarray:
-    """(s, 2) runs of rows, each of which touches only the one before and the one after."""
-    reach = np.maximum.accumulate(matrix.columns[matrix.starts[1:] - 1]) + 1
+def _slabs(matrix: BlockMatrix, nodes: int) -> np.ndarray:
+    """(s, 2) runs of the first rows, each of which touches only the two beside it."""
+    columns = matrix.columns[: matrix.starts[nodes]]
+    if nodes < matrix.nodes:
+        columns = columns * (columns < nodes)
+    reach = np.maximum.accumulate(np.maximum.reduceat(columns, matrix.starts[:nodes])) + 1
     bounds = [0, 1]
-    while bounds[-1] < matrix.nodes:
-        wide = max(reach[bounds[-1] - 1], bounds[-1] + matrix.nodes // 64 + 1)
-        bounds.append(min(int(wide), matrix.nodes))
+    while bounds[-1] < nodes:
+        wide = max(reach[bounds[-1] - 1], bounds[-1] + nodes // 64 + 1)
+        bounds.append(min(int(wide), nodes))
     return np.column_stack([bounds[:-1], bounds[1:]])
 
 

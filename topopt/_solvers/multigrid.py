@@ -14,6 +14,7 @@ from scipy.linalg import lapack
 from .._errors import SolveError
 from .._geometry.topology import corners_of
 from .assembly import AssembledSystem
+from .cholesky import Cholesky
 from .frontal import Dissection, Frontal
 from .grid import GridSystem
 from .grid_level import GridLevel
@@ -50,7 +51,7 @@ class Multigrid:
 
     def __init__(self, system: GridSystem | AssembledSystem) -> None:
         self._levels: list[Level] = []
-        self._last: _Band | Frontal
+        self._last: _Band | Cholesky | Frontal
         self.build_cost = 2
         if isinstance(system, GridSystem):
             self._levels.append(first := GridLevel(system, COARSENING))
@@ -63,17 +64,18 @@ class Multigrid:
                 self._levels.append(linear := MatrixLevel(matrix, *system.from_corners, 1, local))
                 matrix, points, cells = linear.coarse, linear.points, _corner_cells(system)
                 if len(points) <= _MOST_FACTORED[points.shape[1]]:
-                    dissection = Dissection(cells, points, len(matrix.unknowns))
+                    dissection = Dissection(matrix, cells, points, bool(system.links))
                     self._last, self.build_cost = Frontal(matrix, dissection), 12
                     return
             lines, local = _lines_over(points), _local_solve(matrix, points, cells[system.slivers])
             self._levels.append(MatrixLevel(matrix, *interpolation(points, lines), 1, local))
         level, depth = self._levels[-1], 0
-        while _Band.work(level.coarse) > _BAND_WORK * size and max(map(len, lines)) > 2:
+        while _band_work(level) > _BAND_WORK * size and max(map(len, lines)) > 2:
             lines, depth = _coarser(lines), depth + 1
             level = MatrixLevel(level.coarse, *interpolation(level.points, lines), min(depth, 2))
             self._levels.append(level)
-        self._last = _Band(level.coarse)
+        banded = level.coarse.nodes == len(level.points)
+        self._last = _Band(level.coarse) if banded else Cholesky(level.coarse, level.points)
 
     def build(self) -> None:
         """Make the coarse matrices and the factor, for the tensors that the system now has."""
@@ -107,14 +109,6 @@ class _Band:
         self._width = (rows - columns).max() + 1
         self._places = (columns * self._width + rows - columns).ravel()[self._entries]
 
-    @staticmethod
-    def work(matrix: BlockMatrix) -> float:
-        return (
-            matrix.nodes
-            * float((matrix.rows - matrix.columns).max()) ** 2
-            * len(matrix.unknowns) ** 3
-        )
-
     def build(self) -> None:
         self._active = self._matrix.diagonal().ravel() > 0
         for shift in _SHIFTS:
@@ -131,6 +125,13 @@ class _Band:
         return lapack.dpbtrs(self._factor, columns, lower=1, overwrite_b=1)[0].T.reshape(
             right.shape
         )
+
+
+def _band_work(level: Level) -> float:
+    """The multiplications that factor its coarse matrix as a band, reference points aside."""
+    matrix, nodes = level.coarse, len(level.points)
+    width = float((matrix.rows - matrix.columns)[: matrix.starts[nodes]].max())
+    return nodes * width**2 * len(matrix.unknowns) ** 3
 
 
 def _local_solve(matrix: BlockMatrix, points: np.ndarray, cells: np.ndarray) -> LocalSolve | None:

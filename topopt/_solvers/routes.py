@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._geometry.constraints import Constraints
 from .._geometry.mesh import Mesh, lattice_of
 from .._machine.memory import release_free_memory
 from .._machine.resources import resources
@@ -21,10 +22,12 @@ _QUICKER = {2: (3000, 15_000), 3: (1000, 1500)}
 _LARGEST_FACTOR = {2: 2_000_000, 3: 80_000}  # nodes
 _FEW, _SUBSTITUTED = 32, 6e10  # right-hand sides; and those times a factor's entries
 _FACTOR_SHARE = 0.3  # of the memory, at most
+# Of a constraint, in diagonal entries. A factor can take a stiff one, and is then nearly exact.
+_PENALTY = {False: 3.0, True: 1e3}
 
 
 class Route:
-    """The system and the preconditioner of one mesh, made when first needed and then reused.
+    """The system and the preconditioner of a mesh under its constraints, made once and reused.
 
     filled_by:       refers weakly to the `Stiffness` that the system holds.
     preconditioned:  the preconditioner is ready for that one.
@@ -32,8 +35,8 @@ class Route:
     for_many:        it has a factor that suits many right-hand sides, and `affordable` of them.
     """
 
-    def __init__(self, mesh: Mesh, fixed: np.ndarray, thickness: float) -> None:
-        self.mesh, self.fixed, self.free, self._thickness = mesh, fixed, ~fixed.ravel(), thickness
+    def __init__(self, mesh: Mesh, constraints: Constraints, thickness: float) -> None:
+        self.mesh, self.constraints, self.thickness = mesh, constraints, thickness
         self._parts: tuple[System, Preconditioner] | None = None
         self.filled_by: Callable[[], object] | None = None
         self.built_for: np.ndarray | None = None
@@ -49,18 +52,20 @@ class Route:
             return self._parts
         self.release()
         if (lattice := lattice_of(self.mesh)) and not factored:
-            grid = GridSystem(lattice, self.fixed, self._thickness)
+            grid = GridSystem(lattice, self.constraints, self.thickness)
             self._parts = grid, Multigrid(grid)
         else:
-            system = AssembledSystem(self.mesh, self.fixed, self._thickness)
+            system = AssembledSystem(
+                self.mesh, self.constraints, self.thickness, _PENALTY[factored]
+            )
             solver = Cholesky(system.matrix, system.points) if factored else Multigrid(system)
             self._parts = system, solver
         return self._parts
 
     def expect_many(self) -> None:
         """Take a multifrontal factor, if there is memory for it."""
-        system = AssembledSystem(self.mesh, self.fixed, self._thickness)
-        dissection = Dissection(system.cells, system.points, self.fixed.shape[1])
+        system = AssembledSystem(self.mesh, self.constraints, self.thickness, _PENALTY[True])
+        dissection = Dissection(system.matrix, system.cells, system.points, bool(system.links))
         if 4 * dissection.entries + 24 * dissection.widest**2 < _FACTOR_SHARE * resources().memory:
             self._parts, self.for_many = (system, Frontal(system.matrix, dissection)), True
             self.affordable = max(int(_SUBSTITUTED / dissection.entries), self.affordable)

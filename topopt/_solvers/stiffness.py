@@ -9,7 +9,6 @@ from scipy import sparse
 from .._errors import SolveError
 from .._machine.lanes import aligned_zeros
 from .._materials.cells import CellTensors
-from .assembly import AssembledSystem
 from .dilatation import Stiffened
 from .frontal import Frontal
 from .iteration import Iteration, System
@@ -26,7 +25,8 @@ _TEMPERINGS = 3
 
 @dataclass(frozen=True, eq=False)
 class Stiffness:
-    """K of the `kept` cells, with these `tensors`. Vectors are (any, n · unknowns).
+    """K of the `kept` cells, with these `tensors`. Vectors are (any, n · unknowns), and then the
+    entries of any reference points.
 
     All designs on a mesh share the arrays of one `route`, which is filled again if another design
     has used it in between.
@@ -43,8 +43,11 @@ class Stiffness:
         tolerance: float,
         added: sparse.csr_array | None = None,
     ) -> np.ndarray:
-        """K⁻¹ forces, to a relative error in energy. With R `added`, the matrix is K + RᵀR."""
-        (system, preconditioner), forces = self._preconditioned(), forces * self.route.free
+        """T (TᵀKT)⁻¹ Tᵀ forces, to a relative error in energy. With R `added`, K is K + RᵀR."""
+        (system, preconditioner), constraints = self._preconditioned(), self.route.constraints
+        forces = constraints.reduced(constraints.padded(forces))
+        if guess is not None and (constraints.driven or not constraints.is_mask):
+            guess = constraints.admissible(guess)
         # A limit that is far from binding gives loads too small for single precision.
         scale = 2.0 ** np.frexp(np.abs(forces).max(initial=0))[1]
         operator = system if added is None else Stiffened(system, added)
@@ -56,15 +59,24 @@ class Stiffness:
                 raise SolveError(UNCONVERGED)
         return scale * system.outward(iteration.x)
 
+    @property
+    def solves_side_by_side(self) -> bool:
+        """Whether `solve_many` only substitutes, which several threads can do at once."""
+        links = self._preconditioned()[0].links
+        return self.route.for_many and not (links and links.has_long_rows)
+
     def solve_many(self, forces: sparse.csr_array) -> np.ndarray:
         """As `solve`, to a few digits, and as columns (n · unknowns, any) in single precision."""
-        system, factor = self._preconditioned()
-        if not isinstance(factor, Frontal) or not isinstance(system, AssembledSystem):
-            return np.ascontiguousarray(self.solve(forces.toarray(), None, 1e-5).T, np.float32)
-        inward = system.renumbering(self.route.fixed.shape[1])
+        (system, factor), constraints = self._preconditioned(), self.route.constraints
+        if not (isinstance(factor, Frontal) and self.solves_side_by_side):
+            found = self.solve(forces.toarray(), None, 1e-5)[:, : constraints.meshed]
+            return np.ascontiguousarray(found.T, np.float32)
+        inward, following = system.places(), constraints.matrix[: constraints.meshed]
+        forces = forces @ following if system.links else forces
         entries = forces.data, inward[forces.indices], forces.indptr
-        columns = sparse.csr_array(entries, forces.shape).T.astype(np.float32)
-        return factor.solved(columns.toarray(order="C"))[inward]
+        columns = sparse.csr_array(entries, (forces.shape[0], system.size)).T.astype(np.float32)
+        found = factor.solved(columns.toarray(order="C"))[inward]
+        return following.astype(np.float32) @ found if system.links else found[: constraints.meshed]
 
     def product(self, u: np.ndarray) -> np.ndarray:
         """K u, at the free degrees of freedom."""
@@ -72,13 +84,13 @@ class Stiffness:
         laid = system.inward(u)
         out = aligned_zeros(laid.shape)
         system.multiply(laid, out)
-        return system.outward(out) * self.route.free
+        return system.outward(out) * ~self.route.constraints.fixed.ravel()
 
     def energies(self, u: np.ndarray, w: np.ndarray) -> np.ndarray:
         """(e, c), the derivatives of Σ wᵀKu by the tensors' coefficients."""
-        system = self.system()
-        laid = system.inward(u)
-        return system.energies(laid, laid if w is u else system.inward(w), self.kept)
+        system, padded = self.system(), self.route.constraints.padded
+        laid = system.inward(padded(u))
+        return system.energies(laid, laid if w is u else system.inward(padded(w)), self.kept)
 
     def system(self) -> System:
         """The route's system, filled with this design."""

@@ -9,6 +9,8 @@ from .._machine.threads import in_parts, spread
 from .._materials.cells import CellTensors
 from .modes import components
 
+_BATCH = 8192  # cells
+
 
 def cell_energies(
     geometry: tuple, u: np.ndarray, w: np.ndarray, basis: np.ndarray, kept: np.ndarray
@@ -29,6 +31,30 @@ def mean_strains(mesh: Mesh, u: np.ndarray, cells: slice | np.ndarray) -> np.nda
     out = np.empty((len(u), len(nodes), len(sizes[-1])))
     _means(nodes, index, np.ascontiguousarray(means[:, None]), u, out, *sizes)
     return out
+
+
+def cell_forces(
+    mesh: Mesh, matrices: np.ndarray, u: np.ndarray, cells: np.ndarray, thickness: float
+) -> np.ndarray:
+    """(cells, k, unknowns), K u of each of some `cells`, given their tensors as `matrices`."""
+    shapes = shapes_in(mesh)
+    gradients, weights = shapes.gradients[shapes.index[cells]], shapes.weights[shapes.index[cells]]
+    component = components(u.shape[1], mesh.dim)
+    slopes = u[mesh.cells[cells]].swapaxes(1, 2)[:, None] @ gradients
+    strain = np.tensordot(slopes, np.eye(component.max() + 1)[component], 2)
+    stress = (strain @ matrices) * (thickness * weights[..., None])
+    return (gradients @ stress[..., component.T]).sum(axis=1)
+
+
+def nodal_forces_of(
+    mesh: Mesh, matrices: np.ndarray, u: np.ndarray, cells: np.ndarray, thickness: float
+) -> np.ndarray:
+    """(n, unknowns), the sum of those. No support is taken into account."""
+    total = np.zeros(u.shape)
+    for span in (slice(first, first + _BATCH) for first in range(0, len(cells), _BATCH)):
+        own = cell_forces(mesh, matrices[span], u, cells[span], thickness)
+        np.add.at(total, mesh.cells[cells[span]], own)
+    return total
 
 
 def through_mean_stress(

@@ -62,15 +62,19 @@ class DesignSpace:
         self.parametric = [m for m, one in enumerate(self.materials) if one.parameter is not None]
         embeddings = enumerate(map(embedding_for, self.materials))
         self.embeddings = {m: embedding for m, embedding in embeddings if embedding}
-        self.curves = []  # packed; fixed angles are turned once, here
-        for material in self.materials:
-            curve = curves_of(material).stiffness
-            self.curves.append(
-                replace(curve, powers=packed(rotated(curve.powers, fixed_rotation(material))))
-            )
+        self.curves, self._given_axes = [], {}  # packed; fixed angles are turned once, here
+        for m, material in enumerate(self.materials):
+            curve, turn = curves_of(material).stiffness, fixed_rotation(material)
+            if material.cylindrical is not None:
+                self._given_axes[m], turn = (
+                    material.axes_at(problem.mesh.centres),
+                    np.eye(len(turn)),
+                )
+            self.curves.append(replace(curve, powers=packed(rotated(curve.powers, turn))))
 
         own = np.array([curve(0.5) for curve in self.curves])
-        constant = not (self.parametric or self.embeddings) and len(own) < own.shape[1]
+        varies = self.parametric or self.embeddings or self._given_axes
+        constant = not varies and len(own) < own.shape[1]
         self.basis = own if constant else own[:0]
         stiffest = int(np.argmax([_modulus(one) for one in self.materials]))
         if constant:
@@ -167,7 +171,7 @@ class DesignSpace:
             means[m], transposes[m] = applied(
                 self._turning_maps[m], _embedded(embedding, raw[m]), penalty.progress
             )
-        rotations = {m: np.empty_like(raw[m]) for m in raw}
+        rotations = {m: np.empty_like(raw[m]) for m in raw} | self._given_axes
         bearing, weights = np.empty((2, cells)), np.empty(self.free.shape)
         coefficients = np.empty((cells, len(self.empty)))
 
@@ -188,7 +192,7 @@ class DesignSpace:
             for m, curve in enumerate(self.curves):
                 if m in raw:
                     rotations[m][span] = self.embeddings[m].nearest(means[m][:, span], raw[m][span])
-                rotation = rotations[m][span] if m in raw else None
+                rotation = rotations[m][span] if m in rotations else None
                 add_stiffness(
                     coefficients[span], weights[m, span], curve, mixture.fraction[m, span], rotation
                 )
@@ -218,7 +222,7 @@ class DesignSpace:
             energies = -by.energies[span]
             energy = energies.T if len(self.basis) else np.empty(shares.shape)
             for m, curve in enumerate([] if len(self.basis) else self.curves):
-                rotation = field.rotations[m][span] if m in pulled else None
+                rotation = field.rotations[m][span] if m in field.rotations else None
                 energy[m], slope, torque = stored_energy(
                     energies, curve, mixture.fraction[m, span], rotation
                 )
@@ -231,7 +235,7 @@ class DesignSpace:
                     cost[row, span] = heavier * self._counted[m]
                     gain[row, span] -= 0 if by.fraction is None else by.fraction[m, span]
                     gain[row, span] -= 0 if by.mass is None else by.mass[m, span] * heavier
-                if rotation is not None:
+                if rotation is not None and m in pulled:
                     torque *= field.weights[m, span]
                     torque -= 0 if by.turn is None else by.turn[m, :, span]
                     pulled[m][:, span] = self.embeddings[m].pull_back(

@@ -16,6 +16,7 @@ from topopt._bound.dual import Dual
 from topopt._bound.options import options_of
 from topopt._bound.relaxed import Relaxed
 from topopt._bound.search import lower_bound
+from topopt._geometry.constraints import Constraints
 from topopt._materials.cells import CellTensors, packed
 from topopt._materials.tensors import rotated, rotations
 from topopt._responses.evaluator import Evaluator
@@ -27,7 +28,7 @@ def least_compliance(problem, choices):
     """Over every assignment of void or one of the (stiffness, density) choices to each cell."""
     cells, free = len(problem.volumes), ~problem.fixed.ravel()
     choices = [(DesignSpace(problem).void, 0), *choices]
-    system = AssembledSystem(problem.mesh, problem.fixed, 1.0)
+    system = AssembledSystem(problem.mesh, Constraints.holding(problem.fixed), 1.0)
     units = system.inward(np.eye(len(free))[free])
     parts, forces = np.empty((cells, len(choices), free.sum(), free.sum())), np.empty_like(units)
     for cell, choice in np.ndindex(parts.shape[:2]):

@@ -5,7 +5,8 @@ import pytest
 from cases import mixed
 
 import topopt
-from topopt._geometry.restraint import steadied
+from topopt._geometry.relations import unit_rows
+from topopt._geometry.restraint import mechanisms
 
 
 def test_loose_and_hinged_pieces():
@@ -46,4 +47,6 @@ def test_only_what_can_move_is_held_besides(cells, added):
     mesh = topopt.Mesh(points, np.array([[0, 2, 1], [0, 4, 3], [1, 5, 4]]))
     fixed = np.arange(6)[:, None] == np.array([[2, 2]])
     fixed[1] = True
-    assert np.count_nonzero(steadied(mesh, fixed, np.isin(range(3), cells)) & ~fixed) == added
+    rows = unit_rows(np.flatnonzero(fixed), fixed.size)
+    found = mechanisms(mesh, rows, points[:0], np.isin(range(3), cells))
+    assert sum(np.count_nonzero(~fixed.flat[one.holds()]) for one in found) == added

@@ -14,6 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import topopt
+from topopt._geometry.constraints import Constraints
 from topopt._geometry.mesh import lattice_of
 from topopt._machine import resources, threads
 from topopt._materials.cells import CellTensors, packed
@@ -48,7 +49,9 @@ def test_cores_threads_and_forks_change_nothing(monkeypatch):
 @pytest.mark.parametrize("cells", [(37, 5, 6), (41, 9)])
 def test_a_lattice_may_be_swept_in_any_runs(monkeypatch, cells):
     mesh, rng = topopt.grid(cells, cells), np.random.default_rng(0)
-    system = grid.GridSystem(lattice_of(mesh), np.zeros(mesh.points.shape, bool), 1.0)
+    system = grid.GridSystem(
+        lattice_of(mesh), Constraints.holding(np.zeros(mesh.points.shape, bool)), 1.0
+    )
     basis = packed(np.asarray(topopt.isotropic(1, 0.3, mesh.dim)))[None]
     count = len(mesh.cells)
     system.load(CellTensors(rng.random((count, 1)), basis), rng.random(count) < 0.3)

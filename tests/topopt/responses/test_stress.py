@@ -26,7 +26,8 @@ def bar(material):
 def test_an_isotropic_bar(plane, nu):
     result = bar(topopt.Material("m", topopt.isotropic(2, 0.3, plane=plane)))
     along, across = 3 / 2 * (1 - nu**2), 3 / 2 * 0.3 * (1 + nu)
-    assert result.cases["pull"] == pytest.approx(
+    figures = {key: x for key, x in result.cases["pull"].items() if "reaction" not in key}
+    assert figures == pytest.approx(
         {
             "compliance": 3 * 4 * along,
             "displacement": np.hypot(4 * along, across),

@@ -8,6 +8,7 @@ from skfem.models.elasticity import linear_elasticity
 
 import topopt
 from topopt import Load, Support
+from topopt._geometry.constraints import Constraints
 from topopt._geometry.order import with_order
 from topopt._materials.cells import CellTensors, packed
 from topopt._solvers import cholesky, equilibrium, multigrid, routes
@@ -167,7 +168,9 @@ def test_multigrid_agrees_with_cholmod(kind, scalar, basis, monkeypatch):
     solutions = []
     for factor in (True, False):
         route(monkeypatch, factor)
-        solutions.append(Equilibrium(mesh, fixed, forces, 0.7).solve_exactly(tensors))
+        solutions.append(
+            Equilibrium(mesh, [Constraints.holding(fixed)], forces, 0.7).solve_exactly(tensors)
+        )
     expected, found = solutions
     assert found.compliance == pytest.approx(expected.compliance, rel=1e-9)
     assert (
@@ -188,7 +191,9 @@ def test_slivers_do_not_slow_multigrid_at_second_order(cases, monkeypatch):
         fixed = np.repeat(mesh.points[:, :1] == 0, 3, axis=1)
         forces = np.random.default_rng(0).normal(size=(cases, *fixed.shape))
         tensors = CellTensors(np.ones((len(mesh.cells), 1)), packed(FIBRE)[None])
-        solution = Equilibrium(mesh, fixed, forces, 1.0).solve_exactly(tensors)
+        solution = Equilibrium(mesh, [Constraints.holding(fixed)], forces, 1.0).solve_exactly(
+            tensors
+        )
         steps.append(solution.warm.spent)
         compliances.append(solution.compliance)
     assert steps[1] < 1.15 * steps[0]
@@ -199,7 +204,9 @@ def test_a_scalar_field_in_a_bar_has_the_harmonic_mean():
     mesh = topopt.grid((4, 2), (80, 40), "quad")
     tensors = CellTensors(np.where(mesh.centres[:, :1] < 1, 3.0, 0.5), packed(np.eye(2))[None])
     flux = loaded(mesh, [Load(box=[[4, 0], [4, 2]], force=(1, 0))]).forces[..., :1]
-    solution = Equilibrium(mesh, mesh.points[:, :1] == 0, flux, 1.0).solve_exactly(tensors)
+    solution = Equilibrium(
+        mesh, [Constraints.holding(mesh.points[:, :1] == 0)], flux, 1.0
+    ).solve_exactly(tensors)
     assert solution.compliance == pytest.approx((1 / 3 + 3 / 0.5) / 2)
 
 
@@ -214,7 +221,11 @@ def test_a_factor_takes_over_where_multigrid_is_slow():
     mesh = topopt.grid((4, 2, 0.0005), (60, 30, 1))
     problem = loaded(mesh, [Load(at=(4, 1, 0), force=(0, 0, 1))])
     foil = CellTensors(np.ones((1800, 1)), packed(FIBRE)[None])
-    assert Equilibrium(mesh, problem.fixed, problem.forces, 1.0).solve_exactly(foil).warm.factored
+    assert (
+        Equilibrium(mesh, [Constraints.holding(problem.fixed)], problem.forces, 1.0)
+        .solve_exactly(foil)
+        .warm.factored
+    )
 
 
 def test_a_solve_that_does_not_converge_is_an_error(monkeypatch):
@@ -232,7 +243,7 @@ def test_a_solve_that_does_not_converge_is_an_error(monkeypatch):
 def test_the_shortcuts_match_exact_solves(method, factor, monkeypatch):
     route(monkeypatch, factor)
     problem = cantilever(copolymers(), topopt.grid((4, 2), (64, 32)), 0.12, mass_fraction=0.2)
-    exact = Equilibrium(problem.mesh, problem.fixed, problem.forces, 1.0)
+    exact = Equilibrium(problem.mesh, [Constraints.holding(problem.fixed)], problem.forces, 1.0)
     quick, records = Equilibrium.solve, []
 
     def compared(self, tensors, *arguments):
@@ -260,7 +271,7 @@ def test_the_shortcuts_match_exact_solves(method, factor, monkeypatch):
 
 def test_cells_that_were_left_out_can_grow_back():
     problem = cantilever([topopt.Material("ply", PLY)], topopt.grid((4, 2), (40, 20), "quad"))
-    solver = Equilibrium(problem.mesh, problem.fixed, problem.forces, 1.0)
+    solver = Equilibrium(problem.mesh, [Constraints.holding(problem.fixed)], problem.forces, 1.0)
     hollow = np.abs(problem.mesh.centres - (2, 1)).max(axis=1) < 0.7
     holed, whole = (
         CellTensors.of(np.where(hollow, scale, 1)[:, None, None] * PLY) for scale in (1e-12, 0.5)

@@ -7,6 +7,7 @@ import pytest
 from cases import FIBRE, PLY, cantilever, copolymers, distorted, mixed, tetrahedra
 
 import topopt
+from topopt._geometry.constraints import Constraints
 from topopt._materials.tensors import rotated, rotations
 from topopt._solvers.equilibrium import Equilibrium
 from topopt._space.design_space import DesignSpace
@@ -66,7 +67,9 @@ def ruled_problem(rules):
 def test_central_differences(build, argument, penalty):
     problem, rng = build(argument), np.random.default_rng(3)
     space = DesignSpace(problem)
-    equilibrium = Equilibrium(problem.mesh, problem.fixed, problem.forces, problem.thickness)
+    equilibrium = Equilibrium(
+        problem.mesh, [Constraints.holding(problem.fixed)], problem.forces, problem.thickness
+    )
     cells, count = len(problem.volumes), len(problem.materials)
     turns = (len(space.embeddings), cells, 2 * problem.mesh.dim - 3)
     base = Variables(
