@@ -31,8 +31,11 @@ def gaps_to_calculix(deck: Path, result: topopt.Result) -> dict[str, float]:
         deck.write_text(deck.read_text().replace("*EL FILE", printed))
     found = blocks_by_ccx(deck, result)
     if count:
-        work = np.vdot(result.forces, found["DISP"][:count, :, : problem.mesh.dim])
-        gaps["compliance"] = work / result.compliance
+        moved = found["DISP"][:count, :, : problem.mesh.dim]
+        if work := np.vdot(result.forces, result.displacement):
+            gaps["compliance"] = np.vdot(result.forces, moved) / work
+        if problem.objective.minimize == "displacement" or not work:
+            gaps["displacement"] = _largest(result, moved) / _largest(result, result.displacement)
     if stressed:
         place = problem.to_arrays().get("place_1", slice(None))
         if result.smoothed:
@@ -51,6 +54,14 @@ def gaps_to_calculix(deck: Path, result: topopt.Result) -> dict[str, float]:
         rises = np.array([found["NDTEMP"][0, :, 0], result.temperature]) - result.temperature.min()
         gaps["heat"] = np.divide(*rises @ problem.power)
     return {name: float(ratio - 1) for name, ratio in gaps.items()}
+
+
+def _largest(result: topopt.Result, moved: np.ndarray) -> float:
+    """Where the objective looks, if it is a displacement, and else in the solid."""
+    nodes = result.problem.mesh.cells[result.design.solid]
+    if result.problem.objective.minimize == "displacement":
+        nodes = np.flatnonzero(result.problem.to_arrays()["place_0"])
+    return np.linalg.norm(moved[:, nodes], axis=-1).max()
 
 
 def blocks_by_ccx(deck: Path, result: topopt.Result) -> dict[str, np.ndarray]:

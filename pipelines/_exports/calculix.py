@@ -1,18 +1,21 @@
 """A CalculiX deck of the solid cells, with steps for heat, the load cases and the mode."""
 
 import json
-import warnings
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
-from topopt import DesignWarning, Material, Result
+from topopt import Material, Result
 
+from .._errors import InputError
 from .._inputs.problem_file import source_of
 from .._store.cells import require_loads_on_solid, void_conductivity_of
+from .calculix_relations import CENTRE_OF_A_QUAD, Restraints, numbers
 
 _LEVELS = 512  # of a material's parameter: CalculiX reads many materials slowly
 _ORDER = [0, 1, 2, 5, 4, 3]  # CalculiX's 11, 22, 33, 12, 13, 23 in our Voigt order
+_TERMS = [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]  # the same, in a tensor
 # It has no pyramid and no quad of nine nodes, and integrates its wedge of six at two points only.
 _WRITTEN_AS = {
     (2, 9): list(range(8)),
@@ -21,13 +24,13 @@ _WRITTEN_AS = {
     (3, 13): [0, 1, 2, 3, 4, 4, 4, 4, 5, 6, 7, 8, 4, 4, 4, 4, 9, 10, 11, 12],
 }
 _VOID = 1e-9  # of the stiffest material
-_CENTRE_OF_A_QUAD = np.array([-0.25] * 4 + [0.5] * 4)  # the eight shape functions there
 
 
 def export(result: Result) -> bytes:
     require_loads_on_solid(result)
     blocks = list(_blocks(result))
     nodes = np.unique(np.concatenate([rows.ravel() for _, rows in blocks]))
+    restraints, heated = Restraints(result), result.temperature is not None
     lines = [
         f"** {_comment(source_of(result.problem).name)}: objective {result.objective:.8g}",
         "*HEADING",
@@ -35,13 +38,13 @@ def export(result: Result) -> bytes:
         *_mesh(result, nodes, blocks),
         *_orientations(result),
         *_sections(result),
-        *_point_masses(result),
-        *["*INITIAL CONDITIONS, TYPE=TEMPERATURE", "NALL, 0."] * (result.temperature is not None),
-        *(["*BOUNDARY"] if result.problem.fixed.any() else []),
-        *(f"{node + 1}, {axis + 1}, {axis + 1}" for node, axis in _held(result)),
+        *_accelerated_sets(result),
+        *restraints.model(),
+        *["*INITIAL CONDITIONS, TYPE=TEMPERATURE", "NALL, 0."]
+        * bool(heated or _warmed(result).any()),
         *_heat_step(result),
-        *_static_steps(result, nodes),
-        *_frequency_step(result),
+        *_static_steps(result, nodes, restraints),
+        *_frequency_step(result, restraints),
     ]
     return "\n".join([*lines, ""]).encode()
 
@@ -49,11 +52,6 @@ def export(result: Result) -> bytes:
 def _comment(text: str) -> str:
     """Users' text as one short line of ASCII."""
     return json.dumps(text)[:80]
-
-
-def _numbers(values: np.ndarray | list[float]) -> str:
-    """CalculiX reads 20 characters of each, and these take at most 19."""
-    return ", ".join(f"{value:.11e}" for value in values)
 
 
 def _written(result: Result) -> np.ndarray:
@@ -75,7 +73,7 @@ def _mesh(
 ) -> Iterator[str]:
     mesh = result.problem.mesh
     yield "*NODE, NSET=NALL"
-    yield from (f"{node + 1}, {_numbers(mesh.points[node])}" for node in nodes)
+    yield from (f"{node + 1}, {numbers(mesh.points[node])}" for node in nodes)
     family = "C3D" if mesh.dim == 3 else "CPS" if result.problem.plane == "stress" else "CPE"
     for cells, rows in blocks:
         yield f"*ELEMENT, TYPE={family}{rows.shape[1]}, ELSET=EALL"
@@ -95,11 +93,11 @@ def _orientations(result: Result) -> Iterator[str]:
 
 
 def _sections(result: Result) -> Iterator[str]:
-    design = result.design
+    design, warmed = result.design, _warmed(result)
     for m, material in enumerate(result.problem.materials):
         cells = np.flatnonzero(design.material == m)
         span = 1.0 if material.parameter is None else np.ptp(material.parameter) or 1.0
-        level = np.rint(design.parameter[cells] / span * _LEVELS)
+        level = 2 * np.rint(design.parameter[cells] / span * _LEVELS) + warmed[cells]
         for index, value in enumerate(np.unique(level)):
             members, name = cells[level == value], f"M{m + 1}_{index + 1}"
             parameter = design.parameter[members].mean()
@@ -107,11 +105,14 @@ def _sections(result: Result) -> Iterator[str]:
             conductivity = (
                 None if result.temperature is None else material.conductivity_at(parameter)
             )
+            expansion = material.expansion_at(parameter) if warmed[members[0]] else None
             stiffness = _spatial(
-                material.stiffness_at(parameter), _row(result, material, parameter)
+                material.stiffness_at(parameter),
+                _row(result, material, parameter),
+                None if expansion is None else _tabulated(material, material.young_z, parameter),
             )
-            properties = stiffness, float(material.density_at(parameter))
-            yield from _section(result, name, members, *properties, conductivity)
+            properties = stiffness, float(material.density_at(parameter)), conductivity, expansion
+            yield from _section(result, name, members, *properties)
     if (void := np.flatnonzero(_written(result) & ~design.solid)).size:
         materials, dim = result.problem.materials, result.problem.mesh.dim
         stiffness = _VOID * max(one.stiffness.max() for one in materials) * np.eye(3 * dim - 3)
@@ -129,23 +130,23 @@ def _section(
     stiffness: np.ndarray,
     density: float,
     conductivity: np.ndarray | None,
+    expansion: np.ndarray | None = None,
 ) -> Iterator[str]:
     entries = stiffness[np.ix_(_ORDER, _ORDER)][np.tril_indices(6)]
     yield from _element_set(name, cells)
     yield f"*MATERIAL, NAME={name}"
     yield "*ELASTIC, TYPE=ANISO"
-    yield from (_numbers(entries[i : i + 8]) for i in (0, 8, 16))
-    yield from ("*DENSITY", _numbers([density]))
+    yield from (numbers(entries[i : i + 8]) for i in (0, 8, 16))
+    yield from ("*DENSITY", numbers([density]))
     if conductivity is not None:
         whole = conductivity.max() * np.eye(3)
         whole[: len(conductivity), : len(conductivity)] = conductivity
-        yield from (
-            "*CONDUCTIVITY, TYPE=ANISO",
-            _numbers(whole[[0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]]),
-        )
+        yield from ("*CONDUCTIVITY, TYPE=ANISO", numbers(whole[_TERMS]))
+    if expansion is not None:
+        yield from ("*EXPANSION, TYPE=ANISO", numbers(expansion[_TERMS]))
     yield f"*SOLID SECTION, ELSET={name}, MATERIAL={name}, ORIENTATION=LOCAL"
     if result.problem.mesh.dim == 2:
-        yield _numbers([result.problem.thickness])
+        yield numbers([result.problem.thickness])
 
 
 def _element_set(name: str, cells: np.ndarray) -> Iterator[str]:
@@ -153,19 +154,10 @@ def _element_set(name: str, cells: np.ndarray) -> Iterator[str]:
     yield from (", ".join(map(str, cells[i : i + 8] + 1)) for i in range(0, len(cells), 8))
 
 
-def _point_masses(result: Result) -> Iterator[str]:
-    """Their weight is among the nodal forces. In 2D, CalculiX needs a node of their own."""
-    problem, first = result.problem, len(result.design.solid) + 1
-    for k, node in enumerate(np.flatnonzero(problem.point_mass)):
-        own = node + 1 if problem.mesh.dim == 3 else len(problem.mesh.points) + k + 1
-        if problem.mesh.dim == 2:
-            yield from ("*NODE", f"{own}, {_numbers(problem.mesh.points[node])}", "*EQUATION")
-            for axis in (1, 2):
-                yield from ("2", f"{own}, {axis}, 1., {node + 1}, {axis}, -1.")
-            yield from ("*BOUNDARY", f"{own}, 3, 3")
-        yield from (f"*ELEMENT, TYPE=MASS, ELSET=POINT{k}", f"{first + k}, {own}")
-        yield from (f"*MASS, ELSET=POINT{k}", _numbers([problem.point_mass[node]]))
-    for case, gravity in enumerate(problem.gravity):
+def _accelerated_sets(result: Result) -> Iterator[str]:
+    for k, spin in enumerate(result.problem.spins):
+        yield from _element_set(f"SPIN{k}", np.flatnonzero(spin.cells & result.design.solid))
+    for case, gravity in enumerate(result.problem.gravity):
         for k, (_, cells) in enumerate(_pulls(result, gravity)):
             yield from _element_set(f"WEIGHT{case}_{k}", cells)
 
@@ -177,25 +169,51 @@ def _pulls(result: Result, gravity: np.ndarray) -> Iterator[tuple[np.ndarray, np
             yield vector, cells
 
 
-def _gravity(result: Result, case: int) -> Iterator[str]:
-    if result.problem.gravity.any():
+def _accelerations(result: Result, case: int) -> Iterator[str]:
+    if result.problem.gravity.any() or result.problem.spins:
         yield "*DLOAD, OP=NEW"
+    for k, spin in enumerate(result.problem.spins):
+        if spin.case == case and (spin.cells & result.design.solid).any():
+            yield f"SPIN{k}, CENTRIF, " + ", ".join(
+                f"{x:.9g}" for x in (spin.rate**2, *spin.point, *spin.axis)
+            )
     for k, (vector, _) in enumerate(_pulls(result, result.problem.gravity[case])):
         size = np.linalg.norm(vector)
         way = np.pad(vector / size, (0, 3 - len(vector)))
-        yield f"WEIGHT{case}_{k}, GRAV, {_numbers(np.append(size, way))}"
+        yield f"WEIGHT{case}_{k}, GRAV, {numbers(np.append(size, way))}"
+
+
+def _warmed(result: Result) -> np.ndarray:
+    """(e,), the solid cells that are warmer in some case."""
+    return result.design.solid & (result.warming is not None and result.warming.any(axis=(0, 2)))
+
+
+def _temperatures(result: Result, case: int, nodes: np.ndarray) -> Iterator[str]:
+    """A cell that is never warmed has no expansion, whatever its nodes' temperatures."""
+    if result.warming is None or not (warmed := _warmed(result)).any():
+        return
+    cells, values = result.problem.mesh.cells[warmed], np.zeros(len(result.problem.fixed) + 1)
+    values[cells] = rises = result.warming[case, warmed]
+    if (np.abs(values[cells] - rises)[cells >= 0] > 1e-9 * np.abs(rises).max()).any():
+        raise InputError(
+            "the warming jumps from one cell to the next, and CalculiX takes it at the nodes: "
+            "export another format, or give a warming for each node"
+        )
+    yield "*TEMPERATURE"
+    yield from (f"{node + 1}, {numbers(values[[node]])}" for node in nodes)
 
 
 def _output(result: Result) -> str:
     return "*NODE FILE, OUTPUT=2D" if result.problem.mesh.dim == 2 else "*NODE FILE"
 
 
-def _frequency_step(result: Result) -> Iterator[str]:
+def _frequency_step(result: Result, restraints: Restraints) -> Iterator[str]:
     if result.frequency is not None:
         yield f"** the lowest frequency is {result.frequency:.8g}"
         # CalculiX finds the modes nearest to one radian per unit of time, and not the lowest.
         modes = "3" if 2 * np.pi * result.frequency > 1 else "30"
-        yield from ("*STEP", "*FREQUENCY", modes, _output(result), "U", "*END STEP")
+        yield from ("*STEP", "*FREQUENCY", modes, *restraints.step(None))
+        yield from (_output(result), "U", "*END STEP")
 
 
 def _heat_step(result: Result) -> Iterator[str]:
@@ -204,11 +222,11 @@ def _heat_step(result: Result) -> Iterator[str]:
         yield from ("*STEP", "*HEAT TRANSFER, STEADY STATE", "1., 1.", "*BOUNDARY")
         fixed = np.isfinite(problem.temperature)
         yield from (
-            f"{n + 1}, 11, 11, {_numbers([problem.temperature[n]])}" for n in np.flatnonzero(fixed)
+            f"{n + 1}, 11, 11, {numbers([problem.temperature[n]])}" for n in np.flatnonzero(fixed)
         )
         yield "*CFLUX"
         yield from (
-            f"{n + 1}, 11, {_numbers([problem.power[n]])}"
+            f"{n + 1}, 11, {numbers([problem.power[n]])}"
             for n in np.flatnonzero(problem.power * ~fixed)
         )
         yield from (_output(result), "NT", "*END STEP")
@@ -216,35 +234,27 @@ def _heat_step(result: Result) -> Iterator[str]:
 
 def _row(result: Result, material: Material, parameter: float) -> np.ndarray:
     """What gives σzz in plane strain. A tensor for plane stress must not couple with z again."""
-    rows = material.out_of_plane
-    if rows is None or result.problem.plane == "stress":
-        return np.zeros(3)
-    if material.parameter is None:
-        return rows
-    return np.array([np.interp(parameter, material.parameter, column) for column in rows.T])
+    rows = _tabulated(material, material.out_of_plane, parameter)
+    return np.zeros(3) if rows is None or result.problem.plane == "stress" else rows
 
 
-def _spatial(stiffness: np.ndarray, row: np.ndarray) -> np.ndarray:
+def _tabulated(material: Material, table: np.ndarray | None, parameter: float) -> np.ndarray | None:
+    if table is None or material.parameter is None:
+        return table
+    return np.apply_along_axis(partial(np.interp, parameter, material.parameter), 0, table)
+
+
+def _spatial(
+    stiffness: np.ndarray, row: np.ndarray, young_z: np.ndarray | None = None
+) -> np.ndarray:
     """A 2D tensor with its `row` for σzz, and with whatever else keeps it positive definite."""
     if len(stiffness) == 6:
         return stiffness
-    along = stiffness[1, 1] + row @ np.linalg.solve(stiffness, row)
+    along = (young_z or stiffness[1, 1]) + row @ np.linalg.solve(stiffness, row)
     whole = np.diag([0, 0, along, stiffness[2, 2], stiffness[2, 2], 0])
     whole[np.ix_([0, 1, 5], [0, 1, 5])] = stiffness
     whole[2, [0, 1, 5]] = whole[[0, 1, 5], 2] = row
     return whole
-
-
-def _held(result: Result) -> np.ndarray:
-    """Pairs of node and axis."""
-    if added := np.count_nonzero(result.held & ~result.problem.fixed):
-        warnings.warn(
-            f"supports that end in void leave the solid free to move, so the deck holds {added} "
-            "more unknowns, which carry no load",
-            DesignWarning,
-            stacklevel=4,
-        )
-    return np.argwhere(result.held)
 
 
 def _forces(result: Result) -> np.ndarray:
@@ -252,14 +262,18 @@ def _forces(result: Result) -> np.ndarray:
     mesh, forces = result.problem.mesh, result.problem.forces.copy()
     if result.problem.point_mass.size:
         forces += result.problem.point_mass[:, None] * result.problem.gravity.mean(axis=1)[:, None]
+        for spin in result.problem.spins:
+            nodes = np.setdiff1d(mesh.cells[spin.cells], [-1])
+            pull = spin.at(mesh.points[nodes])
+            forces[spin.case, nodes] += result.problem.point_mass[nodes, None] * pull
     if mesh.dim == 2 and mesh.cells.shape[1] == 9:
         quads = mesh.cells[mesh.cells[:, 8] >= 0]
         for case in forces:
-            np.add.at(case, quads[:, :8], _CENTRE_OF_A_QUAD[:, None] * case[quads[:, 8:]])
+            np.add.at(case, quads[:, :8], CENTRE_OF_A_QUAD[:, None] * case[quads[:, 8:]])
     return forces
 
 
-def _static_steps(result: Result, nodes: np.ndarray) -> Iterator[str]:
+def _static_steps(result: Result, nodes: np.ndarray, restraints: Restraints) -> Iterator[str]:
     for name, forces in zip(
         result.problem.cases, _forces(result) * ~result.problem.fixed, strict=True
     ):
@@ -269,7 +283,9 @@ def _static_steps(result: Result, nodes: np.ndarray) -> Iterator[str]:
         if result.smoothed and not case and (_written(result) & ~result.design.solid).any():
             # Void would count in the nodal stress. Heat came first, since void cannot be put back.
             yield from ("1., 1.", "*MODEL CHANGE, TYPE=ELEMENT, REMOVE", "VOID")
-        yield from (*_gravity(result, case), "*CLOAD, OP=NEW")
+        yield from (*restraints.step(case), *_temperatures(result, case, nodes))
+        yield from (*_accelerations(result, case), "*CLOAD, OP=NEW")
+        yield from restraints.loads(case)
         for node, axis in np.argwhere(forces[nodes]):
-            yield f"{nodes[node] + 1}, {axis + 1}, {_numbers([forces[nodes[node], axis]])}"
+            yield f"{nodes[node] + 1}, {axis + 1}, {numbers([forces[nodes[node], axis]])}"
         yield from (_output(result), "U", "*EL FILE", "S", "*END STEP")

@@ -60,6 +60,7 @@ def domain_of(spec: Spec, folder: Path) -> Domain:
             )
             voxel_size = "auto" if voxel_size is None and draft.faithful else voxel_size
             units = agreed_units(units, draft.millimetres)
+            draft.connected = any(spec.get(section) for section in ("tie", "rigid", "equation"))
             note_renumbered(draft, set(_words_in(spec)))
             deck = Conditions(draft, path.name, missing)
     mesh = deck.mesh if deck else _grid(keys)

@@ -141,8 +141,6 @@ def _build(
     question, inertia = _question(spec, deck), _inertia(spec, deck) if deck and taken else None
     design: Spec = {}
     weights: dict[str, float] = {}
-    if deck and "support" in taken:
-        supports = deck.supports()
     if deck and inertia and "load" in taken:
         loads = deck.loads(inertia)
     if deck and inertia and "material" in taken:
@@ -158,16 +156,28 @@ def _build(
     masses = inertia.point_masses() if inertia else []
     question["point_masses"] += masses
 
-    def posed_with(loads: list[topopt.Load]) -> FiledProblem:
+    for key, own in deck.connections.arguments.items() if deck else ():
+        question[key] += own
+
+    def posed_without(idle: list[str]) -> FiledProblem:
+        acting = [load for load in loads if load.case not in idle]
+        cases, held = {str(load.case) for load in acting}, supports
+        if deck and "support" in taken:
+            held = deck.supports(cases, idle)
+            cases.update(*(one.case or () for one in held))  # type: ignore[arg-type]
+        if idle and not cases:
+            raise InputError(
+                f"load case {idle[-1]!r} has no effective load: its forces are zero, cancel, or "
+                "act only on supports; move or change them"
+            )
         if weights:
-            cases = {str(load.case) for load in loads}
             own = {name: weight for name, weight in weights.items() if name in cases}
             question["objective"] = topopt.Objective("compliance", weights=own or weights)
         return FiledProblem(
             domain.mesh,
             materials,
-            supports,
-            loads,
+            held,
+            acting,
             regions=regions,
             thickness=domain.thickness,
             plane=domain.plane,
@@ -180,10 +190,15 @@ def _build(
             **{key: spec["domain"][key] for key in ["void_conductivity"] if key in spec["domain"]},
         )
 
-    problem = _without_idle_cases(posed_with, loads) if "load" in taken else posed_with(loads)
+    problem = _without_idle_cases(posed_without, loads) if "load" in taken else posed_without([])
     if inertia:
         inertia.check_gravity(problem)
-    return problem, files, taken, design | weights | {str(one.group): one.mass for one in masses}
+    return (
+        problem,
+        files,
+        taken,
+        design | weights | {str(one.group or one.rigid): one.mass for one in masses},
+    )
 
 
 def _inertia(spec: Spec, deck: "Conditions") -> "Inertia":
@@ -215,22 +230,25 @@ def _deck_design(
 
 
 def _without_idle_cases(
-    posed_with: Callable[[list[topopt.Load]], FiledProblem], loads: list[topopt.Load]
+    posed_without: Callable[[list[str]], FiledProblem], loads: list[topopt.Load]
 ) -> FiledProblem:
     """Leaves out the cases that strain nothing, which only the problem's own check can tell."""
+    idle: list[str] = []
     while True:
         try:
-            return posed_with(loads)
+            problem = posed_without(idle)
+            break
         except InputError as error:
-            cases = {str(load.case) for load in loads}
-            idle = [name for name in cases if f"{name!r} has no effective load" in str(error)]
-            if not idle or len(cases) == 1:
+            cases = {str(load.case) for load in loads} - set(idle)
+            if not (found := [x for x in cases if f"{x!r} has no effective load" in str(error)]):
                 raise
+            idle.append(found[0])
+    for name in idle:
         warnings.warn(
-            f"the loads of {idle[0]!r} cancel or act only on supports, and it is left out",
+            f"the loads of {name!r} cancel or act only on supports, and it is left out",
             stacklevel=1,
         )
-        loads = [load for load in loads if load.case != idle[0]]
+    return problem
 
 
 def _question(spec: Spec, deck: "Conditions | None") -> Spec:
@@ -328,6 +346,7 @@ def _fingerprint(
             for x in (problem.gravity, problem.power, np.nan_to_num(problem.temperature))
             if x.any()
         ]
+        tables += _further_conditions(problem)
         for values in (problem.forces, problem.allowed, np.array(problem.thickness), *tables):
             largest = float(np.abs(values).max(initial=0)) or 1.0
             digest.update(
@@ -337,3 +356,14 @@ def _fingerprint(
     for key, value in posed.items():
         digest.update(f"{key} {value:.6g}".encode())
     return digest.hexdigest()
+
+
+def _further_conditions(problem: topopt.Problem) -> list[np.ndarray]:
+    """Tables of what a deck says beyond held axes and forces; none if that is all."""
+    relations, tables = problem.relations, []
+    plain = np.isinf(relations.stiffness) & relations.active.all(axis=0) & (relations.values == 0)
+    if not plain.all() or (np.diff(relations.rows.indptr) > 1).any():
+        softness = np.log1p(np.nan_to_num(relations.stiffness, posinf=0))
+        tables += [relations.rows.data, relations.values, softness, relations.active]
+    tables += [np.asarray(x, float) for spin in problem.spins for x in spin]
+    return tables + [one.cylindrical for one in problem.materials if one.cylindrical is not None]

@@ -51,19 +51,25 @@ class Constraints:
         return cls(fixed, fixed.size, np.empty(0, int), none, none, np.empty(0))
 
     @classmethod
-    def of(cls, relations: Relations, mesh: Mesh, cases: Any = slice(None)) -> "Constraints":
-        """Eliminate. Relations that contradict each other are an error."""
+    def of(
+        cls, relations: Relations, mesh: Mesh, cases: Any = slice(None), unknowns: int = 0
+    ) -> "Constraints":
+        """Eliminate. Relations that contradict each other are an error.
+
+        A node has a displacement, unless it has another number of `unknowns`.
+        """
+        unknowns = unknowns or mesh.dim
         size, soft = relations.rows.shape[1], np.isfinite(relations.stiffness)
         roots, hard = np.sqrt(relations.stiffness[soft]), selected(relations, ~soft)
         # An angle counts as the arc that it makes across the part.
-        units = np.ones((size // mesh.dim, mesh.dim))
+        units = np.ones((size // unknowns, unknowns))
         units[len(mesh.points) + 1 :: 2] = 1 / size_of(mesh).max()
         pivots, dependent, weights = _eliminated(hard, units.ravel())
         fixed, follows = np.zeros(size, bool), np.diff(weights.indptr) > 0
         fixed[pivots[pivots >= 0]], fixed[dependent[follows]] = True, False
         found = cls(
-            fixed.reshape(-1, mesh.dim),
-            mesh.points.size,
+            fixed.reshape(-1, unknowns),
+            len(mesh.points) * unknowns,
             dependent[follows],
             weights[follows],
             (sparse.diags_array(roots) @ relations.rows[soft]).tocsr(),
@@ -185,9 +191,10 @@ def _lift(constraints: Constraints, wanted: Relations, mesh: Mesh) -> np.ndarray
         shares = constraints.solved_for_pivots(row[:, exact.dependent].toarray()[0], True)
         others = exact.owners[np.abs(shares) > _AGREEMENT * np.abs(shares).max()]
         points = np.vstack([mesh.points, wanted.points.repeat(2, axis=0)])
+        where = describe(points[row.indices.min() // constraints.fixed.shape[1]])
         raise InputError(
             f"{wanted.owners[missed[0]]} contradicts {' and '.join(dict.fromkeys(others))} at "
-            f"{describe(points[row.indices.min() // mesh.dim])}: they prescribe different "
-            "displacements there; part their places, or their cases"
+            f"{where}: they prescribe different "
+            "values there; part their places, or their cases"
         )
     return lift

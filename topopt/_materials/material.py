@@ -13,8 +13,10 @@ from .curves import Curves
 from .expansion import checked_expansion, thermal_stress
 from .strength import Criterion
 from .tensors import (
+    COMPONENT,
     ENGINEERING,
     IN_SPACE,
+    PAIRS,
     PlaneStiffness,
     positive_definite,
     rotated,
@@ -132,6 +134,20 @@ class Material:
 
     def density_at(self, parameter: ArrayLike | None = None) -> np.ndarray:
         return self._curves.density(self._fraction(parameter))
+
+    def expansion_at(self, parameter: float | None = None) -> np.ndarray:
+        """(3, 3), the expansion at one parameter, in the material's own axes."""
+        if self.expansion is None or (knots := self._knots) is None:
+            return np.zeros((3, 3)) if self.expansion is None else self.expansion
+        fraction, dim = self._fraction(parameter), self.dim
+        weights = [np.interp(fraction, knots, one) for one in np.eye(len(knots))]
+        found = np.tensordot(weights, self.expansion, 1)
+        stress = self._curves.thermal_stress(fraction)[*np.transpose(PAIRS[dim])]
+        if self.out_of_plane is not None:
+            stress = stress - found[2, 2] * (weights @ self.out_of_plane)
+        strain = np.linalg.solve(self.stiffness_at(parameter), stress) / ENGINEERING[dim]
+        found[:dim, :dim] = strain[COMPONENT[dim]]
+        return found
 
     def conductivity_at(self, parameter: ArrayLike | None = None) -> np.ndarray:
         """The conductivity at a parameter, in the material's own axes."""

@@ -15,7 +15,7 @@ from .._geometry.constraints import Constraints
 from .._geometry.mesh import Group, Mesh
 from .connections import Equation, TiedFace
 from .fields import Spin, Warming, acceleration, spin_of, warming_of
-from .heat import heat_arrays
+from .heat import conduction_constraints, heat_arrays
 from .kinematics import Kinematics
 from .loads import Load, nodal_forces, nodal_mass, point_inertia, point_load
 from .places import placed
@@ -67,6 +67,8 @@ class Conditions:
         heat = heat_arrays(entries["temperature"], entries["heat"], mesh, thickness)
         self = cls(statement, cases, forces, gravity, masses, *heat, elastic, vibrates, whole)
         self.reference_masses  # noqa: B018  which checks them
+        if self.power.size:
+            self.conduction  # noqa: B018
         for case, own in self._on_references:
             forces[case] += own[: mesh.points.size].reshape(mesh.points.shape)
             largest[case] = max(largest[case], np.abs(own).max())
@@ -86,6 +88,12 @@ class Conditions:
     @property
     def constraints(self) -> list[Constraints]:
         return self.kinematics.constraints if self.elastic else []
+
+    @cached_property
+    def conduction(self) -> Constraints:
+        """Those on the temperatures."""
+        mesh, relations = self.statement.shape, self.kinematics.relations
+        return conduction_constraints(mesh, self.temperature, relations)
 
     @property
     def fixed(self) -> np.ndarray:

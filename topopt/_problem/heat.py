@@ -5,10 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from .._errors import InputError, numbers, within
+from .._geometry.constraints import Constraints
 from .._geometry.integrals import nodal_integrals
 from .._geometry.mesh import Mesh, cells_at, describe
+from .._geometry.relations import Relations, unit_rows
 from .loads import Load, nodal_forces
 from .places import PLACES, Place, cells_of, one_of, placed, select
 from .shares import spread
@@ -61,10 +65,37 @@ def _fixed_temperatures(entries: Sequence[Temperature], mesh: Mesh) -> np.ndarra
                 where = describe(mesh.points[clash[0]])
                 raise InputError(f"the node at {where} has another already: part the two places")
             values[nodes] = value
-    pieces = mesh.pieces()
-    if not np.isin(pieces, pieces[cells_at(mesh, np.isfinite(values))]).all():
-        raise InputError("heat has no way out: give every piece of the mesh a fixed temperature")
     return values
+
+
+def conduction_constraints(mesh: Mesh, fixed: np.ndarray, relations: Relations) -> Constraints:
+    """Hold the `fixed` temperatures above the lowest, and join those that the relations tie."""
+    nodes, (dependent, axis) = (
+        np.flatnonzero(np.isfinite(fixed)),
+        np.divmod(relations.dependent, mesh.dim),
+    )
+    tied = np.flatnonzero(np.strings.startswith(relations.owners, "tie") & (axis == 0))
+    tied = tied[np.isnan(fixed[dependent[tied]])]
+    links = relations.rows[tied][:, : mesh.points.size : mesh.dim]
+    pieces, owner = mesh.pieces(), np.empty(len(fixed) + 1, int)
+    if tied.size:
+        owner[mesh.cells] = pieces[:, None]
+        pairs = owner[dependent[tied][links.tocoo().row]], owner[links.indices]
+        joins = sparse.coo_array((np.ones(links.nnz), pairs), (pieces.max() + 1,) * 2)
+        pieces = connected_components(joins, directed=False)[1][pieces]
+    if not np.isin(pieces, pieces[cells_at(mesh, np.isfinite(fixed))]).all():
+        raise InputError("heat has no way out: give every piece of the mesh a fixed temperature")
+    count = len(nodes) + len(tied)
+    own = Relations(
+        sparse.vstack([unit_rows(nodes, len(fixed)), links], "csr"),
+        np.pad(fixed[nodes] - fixed[nodes].min(), (0, len(tied))),
+        np.full(count, np.inf),
+        np.ones((1, count), bool),
+        np.append(np.full(len(nodes), "a temperature"), relations.owners[tied]),
+        np.append(nodes, dependent[tied]),
+        relations.points[:0],
+    )
+    return Constraints.of(own, mesh, unknowns=1)
 
 
 def nodal_power(entries: Sequence[Heat], mesh: Mesh, thickness: float) -> np.ndarray:

@@ -58,11 +58,10 @@ class Kinematics:
 
     @property
     def fixed(self) -> np.ndarray:
-        """(n, d), the axes of nodes that a support holds in every case."""
+        """(n, d), the axes of nodes that are held in every case."""
         fixed = np.ones(self._mesh.points.shape, bool)
         for one in self.constraints:
-            assert one.exact
-            fixed &= held_by(one.exact)[: fixed.size].reshape(fixed.shape)
+            fixed &= one.fixed[: len(fixed)]
         return fixed
 
     def nodes_of(self, rows: np.ndarray | slice) -> np.ndarray:
@@ -140,7 +139,8 @@ class Kinematics:
             if mechanism.words and self._whole and isinstance(cells, slice):
                 refuse(mesh, mechanism, when)
             loads = forces[:, mechanism.dofs]
-            most = _IDLE * np.abs(loads) @ np.abs(mechanism.motions).max(axis=1, keepdims=True)
+            sizes = np.abs(mechanism.motions).max(axis=1, keepdims=True)
+            most = np.abs(loads) @ (_IDLE * sizes + 1e-9 * sizes.max())
             if isinstance(cells, slice) and (np.abs(loads @ mechanism.motions) > most).any():
                 raise InputError(when + self._unresisted(mechanism.nodes, mechanism.holds()[0]))
             held.append(mechanism.holds())

@@ -217,6 +217,16 @@ class Problem:
         return self._conditions.kinematics.relations
 
     @property
+    def rigid_forces(self) -> np.ndarray:
+        """(cases, bodies, 3 or 6), the loads at their points that `forces` does not hold."""
+        return self._conditions.references.by_body(self._conditions.reference_forces)
+
+    @property
+    def rigid_masses(self) -> np.ndarray:
+        """(bodies, 3 or 6), the masses and rotary inertias at their points."""
+        return self._conditions.references.by_body(self._conditions.reference_masses)
+
+    @property
     def spins(self) -> tuple[Spin, ...]:
         """Each load that spins: its `case`, its `cells` (e,), a `point`, an `axis` and a `rate`."""
         return tuple(self._conditions.spins)

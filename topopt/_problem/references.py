@@ -70,6 +70,11 @@ class References:
             raise unknown("rigid", name, self.each)
         return self.each[name]
 
+    def by_body(self, values: np.ndarray) -> np.ndarray:
+        """(..., bodies, 3 or 6), from the entries of u beyond the mesh's."""
+        shape = (*values.shape[:-1], len(self.each), 2 * self.mesh.dim)
+        return values.reshape(shape)[..., : len(AXES[self.mesh.dim])]
+
     def rows_of(self, one: Reference) -> tuple[sparse.csr_array, np.ndarray]:
         """The rows that join a point to its nodes, and the entry of u that each is solved for."""
         dim = self.mesh.dim

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .._geometry.constraints import Constraints
 from .._geometry.gauss import GaussPoints
 from .._geometry.integrals import mass_shares
 from .._problem.problem import Problem, conditions_of, responses_of
@@ -44,7 +43,7 @@ class Physics:
                 all_cells,
             )
         if problem.power.size:
-            held = Constraints.holding(np.isfinite(problem.temperature)[:, None])
+            held = replace(conditions.conduction, lift=None)  # which `_conducted` adds
             self.flow = Equilibrium(mesh, [held], problem.power[None], problem.thickness)
 
     @property

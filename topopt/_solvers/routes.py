@@ -68,6 +68,7 @@ class Route:
         dissection = Dissection(system.matrix, system.cells, system.points, bool(system.links))
         if 4 * dissection.entries + 24 * dissection.widest**2 < _FACTOR_SHARE * resources().memory:
             self._parts, self.for_many = (system, Frontal(system.matrix, dissection)), True
+            self.filled_by = None
             self.affordable = max(int(_SUBSTITUTED / dissection.entries), self.affordable)
 
     def release(self) -> None:

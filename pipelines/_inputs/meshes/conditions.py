@@ -1,19 +1,22 @@
 """From a deck's labels and axes to the supports, loads and materials of a problem."""
 
 import warnings
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
 import topopt
 
 from ..._errors import InputError
-from .deck import BodyLoad, Case, Deck, FaceLoad, Part, Section, Spider
+from .connections import Connections
+from .deck import Deck, FaceLoad, Part, Section
 from .design_space import DesignSpace
-from .draft import INSTANCE, Draft, Key
+from .draft import Draft, Key
 from .inertia import Asked, Inertia
-from .pressure import pressure_loads
+from .loads import Loads
 from .sections import section_materials
+from .supports import deck_supports
 
 _PARTS: tuple[Part, ...] = ("support", "load", "material", "heat")
 _FACES = {2: "line", 3: "triangle", 4: "quad"}
@@ -29,7 +32,8 @@ class Conditions:
         if not (deck.heating.temperatures or deck.refusals.get("heat")):
             self.parts = [part for part in self.parts if part != "heat"]
         self._check(draft.dropped)
-        self._spiders = {spider.reference: spider for spider in deck.spiders}
+        self._taken = deck if self.parts else Deck()
+        draft.connected |= bool(self._taken.spiders or self._taken.ties or self._taken.relations)
         self._faces: dict[FaceLoad, list[tuple[Key, np.ndarray]]] = {}
         if "load" in self.parts:
             self._name_faces([load for case in deck.cases.values() for load in case.faces])
@@ -39,6 +43,7 @@ class Conditions:
         self.mesh = self._reduced.mesh
         self.plane = deck.plane if self.mesh.dim == 2 else None
         self.elements = deck.elements
+        self.connections = Connections(self._taken, self._reduced)
 
     @property
     def thicknesses(self) -> list[float]:
@@ -46,43 +51,36 @@ class Conditions:
         return sorted(given) if self.mesh.dim == 2 else []
 
     def inertia(self, asked: Asked) -> Inertia:
-        """The deck's mass. This checks the reference nodes too, since masses may load them."""
-        deck = self._deck if self.parts else Deck()
-        cases = deck.cases.values() if "load" in self.parts else ()
-        falls = any(body.per_mass for case in cases for body in case.bodies)
+        """The deck's mass."""
+        cases = self._taken.cases.values() if "load" in self.parts else ()
+        falls = [body for case in cases for body in case.bodies if body.per_mass]
         sections = self._sections() if "material" in self.parts else []
-        inertia = Inertia(deck, self._reduced, self._name, sections, asked, falls)
-        if {"support", "load"} & set(self.parts):
-            self._check_spiders([pair for case in cases for pair in inertia.weights(case)])
-        return inertia
+        landing = self._reduced, self.connections
+        return Inertia(self._taken, *landing, self._name, sections, asked, falls)
 
-    def supports(self) -> list[topopt.Support]:
-        """The supports of the cases that have loads, since the others are left out."""
+    def supports(self, loaded: Collection[str], idle: Collection[str]) -> list[topopt.Support]:
+        """Those of the cases that are `loaded` or prescribe a displacement, and are not `idle`."""
         cases = {
-            name: self._held(case)
+            name: case.held
             for name, case in self._deck.cases.items()
-            if case.is_loaded or not self.has_loads
+            if not self.has_loads or name in loaded or (case.is_driven and name not in idle)
         }
-        held = next(iter(cases.values()), np.zeros(self.mesh.points.shape, bool))
-        if other := [name for name, one in cases.items() if not np.array_equal(one, held)]:
-            raise InputError(
-                f"the supports of {other[0]!r} differ from those of {next(iter(cases))!r}, and "
-                "all load cases must share theirs: give [[support]] in the problem file, or "
-                "split the deck"
-            )
-        return [
-            topopt.Support(group=self._group(f"held along {axis}", np.flatnonzero(on)), fix=[axis])
-            for axis, on in zip("xyz", held.T, strict=False)
-            if on.any()
-        ]
+        cases = cases or {name: case.held for name, case in self._deck.cases.items()}
+        return deck_supports(cases, self._reduced, self.connections, named=self.has_loads)
 
     def loads(self, inertia: Inertia) -> list[topopt.Load]:
+        deck, oriented = self._deck, self.mesh.dim == 3 or self.elements.startswith("CP")
+        landing = Loads(self._reduced, self.connections, inertia, self._faces, oriented)
+        inert = "material" in self.parts and all(one.expansion is None for one in deck.sections)
         loads = []
-        for name, case in self._deck.cases.items():
-            own = [*self._nodal([*case.nodal, *inertia.weights(case)], name)]
-            own += [load for faces in case.faces for load in self._on_faces(faces, name)]
-            own += [load for body in case.bodies for load in self._in_cells(body, name, inertia)]
-            if not own and len(self._deck.cases) > 1:
+        for name, case in deck.cases.items():
+            if deck.expanding and any(rise.values.any() for rise in case.rises):
+                raise InputError(
+                    f"in {name!r}, warming lengthens {deck.expanding[0]}, which cannot be "
+                    "represented: mesh it with solids, or take the expansion from its material"
+                )
+            own = [*landing.of(replace(case, rises=[]) if inert else case, name)]
+            if not (own or case.is_driven) and len(deck.cases) > 1:
                 _notice(f"{name!r} of {self._name} has no load, and is left out")
             loads += own
         return loads
@@ -96,11 +94,12 @@ class Conditions:
         values, power = np.full(len(self.mesh.points), np.nan), np.zeros(len(self.mesh.points))
         for entries, target in ((given.temperatures, values), (given.powers, power)):
             for labels, own in entries:
-                nodes = reduced.numbers[reduced.places(labels)]
+                nodes = reduced.numbers_of(labels)
                 target[nodes[nodes >= 0]] = own[nodes >= 0]
         temperatures = [
             topopt.Temperature(
-                group=self._group(f"at {value:g} {k}", np.flatnonzero(values == value)), value=value
+                group=reduced.group(f"at {value:g} {k}", np.flatnonzero(values == value)),
+                value=value,
             )
             for k, value in enumerate(np.unique(values[np.isfinite(values)]).tolist())
         ]
@@ -137,6 +136,7 @@ class Conditions:
     def _check(self, dropped: list[str]) -> None:
         deck, used = self._deck, [*self.parts, "model"] if self.parts else []
         refusals = [text for part in deck.refusals if part in used for text in deck.refusals[part]]
+        dropped = [name for name in dropped if not used or name not in deck.represented]
         if dropped and used:
             refusals.append(
                 f"its {', '.join(dropped)} elements carry stiffness, and cannot be represented: "
@@ -168,94 +168,6 @@ class Conditions:
         for text in (text for part in deck.notices if part in used for text in deck.notices[part]):
             _notice(text)
 
-    def _check_spiders(self, weights: list[tuple[np.ndarray, np.ndarray]]) -> None:
-        """A rigid body only stiffens the part unless something acts through it."""
-        acted = set()
-        for case in self._deck.cases.values():
-            for labels, _ in (*case.held, *case.nodal, *weights):
-                acted |= set(labels[np.isin(labels, list(self._spiders))].tolist())
-        for spider in self._deck.spiders:
-            chained = np.isin(spider.nodes[spider.nodes != spider.reference], list(self._spiders))
-            if self._spiders[spider.reference] is not spider or chained.any():
-                raise InputError(
-                    f"{spider.name} shares a reference node with another rigid body or coupling: "
-                    "join them into one"
-                )
-            if spider.rigid and spider.reference not in acted:
-                raise InputError(
-                    f"{spider.name} makes its nodes move as one, which cannot be represented "
-                    "unless it only carries a load or a clamp: remove it"
-                )
-
-    def _held(self, case: Case) -> np.ndarray:
-        reduced, axes = self._reduced, self._reduced.axes
-        held = np.zeros((len(reduced.labels), 6), bool)
-        for labels, freedoms in case.held:
-            held[np.isin(reduced.labels, labels)] |= np.isin(range(6), freedoms)
-        turns = [3 + axis for axis in range(3) if len(axes) == 3 or axis not in axes]
-        for spider in self._deck.spiders:
-            own = held[reduced.places(np.array([spider.reference]))[0]].copy()
-            if not own[[*axes, *turns]].any():
-                continue
-            if not own[[*axes, *turns]].all():
-                raise InputError(
-                    f"the reference node of {spider.name} is held in some of its freedoms only, "
-                    "and a pin or a slide cannot be represented: clamp it, or hold its nodes"
-                )
-            _notice(f"the clamp on {spider.name} is put on each of its {len(spider.nodes)} nodes")
-            held[reduced.places(spider.nodes)] = True
-        fixed, on = np.zeros(self.mesh.points.shape, bool), reduced.numbers >= 0
-        fixed[reduced.numbers[on]] = held[on][:, axes]
-        return fixed
-
-    def _nodal(
-        self, nodal: list[tuple[np.ndarray, np.ndarray]], name: str
-    ) -> Iterator[topopt.Load]:
-        reduced = self._reduced
-        total = np.zeros((len(reduced.labels), 6))
-        for labels, values in nodal:
-            np.add.at(total, reduced.places(labels), values)
-        for spider in self._deck.spiders:
-            place = reduced.places(np.array([spider.reference]))[0]
-            yield from self._spread(spider, total[place].copy(), reduced.points[place], name)
-            total[place] = 0
-        for wrong, words in (
-            (total.any(axis=1) & (reduced.numbers < 0), "is loaded, but belongs to no cell"),
-            (total[:, 3:].any(axis=1), "carries a moment, which only a reference node can"),
-        ):
-            if wrong.any():
-                label = reduced.labels[wrong][0] % INSTANCE
-                raise InputError(f"in {name!r}, node {label} {words}: give [[load]] instead")
-        if total.any():
-            forces, on = np.zeros(self.mesh.points.shape), reduced.numbers >= 0
-            forces[reduced.numbers[on]] = self._in_plane(total[on, :3], name)
-            yield topopt.Load(nodal=forces, case=name)
-
-    def _spread(
-        self, spider: Spider, values: np.ndarray, point: np.ndarray, name: str
-    ) -> Iterator[topopt.Load]:
-        if not values.any():
-            return
-        nodes = self._reduced.numbers[self._reduced.places(spider.nodes)]
-        group, axes = self._group(spider.name, nodes[nodes >= 0]), self._reduced.axes
-        _notice(
-            f"the load on {spider.name} is spread over its {len(spider.nodes)} nodes, with the "
-            "same force and moment" + ", but they are no longer held rigid" * spider.rigid
-        )
-        if len(axes) == 2:  # a force beside the plate, or a moment about an axis in it, bends it
-            normal = np.cross(*np.eye(3)[axes])
-            arm = normal * (normal @ (point - self._reduced.points[self._reduced.numbers >= 0][0]))
-            moment = values[3:] + np.cross(arm, values[:3])
-            size = np.abs(moment).max() + np.abs(values[:3]).max() * np.ptp(self.mesh.points)
-            if np.abs(moment[axes]).max() > 1e-6 * size:
-                raise _bending(name)
-        if values[:3].any():
-            force = self._in_plane(values[:3], name)
-            yield topopt.Load(group=group, force=force, through=point[axes], case=name)
-        if values[3:].any():
-            moment = values[3:] if len(axes) == 3 else values[3:] @ normal
-            yield topopt.Load(group=group, moment=moment, case=name)
-
     def _name_faces(self, loads: list[FaceLoad]) -> None:
         """A group for each shape of face in each load, which keeps the faces in their order."""
         for load in (load for load in loads if load not in self._faces):
@@ -266,36 +178,6 @@ class Conditions:
                     _FACES[count], load.corners[counts == count, :count], [key]
                 )
                 self._faces[load].append((key, counts == count))
-
-    def _on_faces(self, load: FaceLoad, name: str) -> Iterator[topopt.Load]:
-        for key, rows in self._faces[load]:
-            facets = self.mesh.groups[key].facets
-            if len(facets) != rows.sum():
-                if load.pressure is not None and self.mesh.dim == 2:
-                    raise _bending(name)
-                raise InputError(f"in {name!r}, a load acts on faces that no cell has: remove it")
-            if load.pressure is not None and load.pressure[rows].any():
-                values = load.pressure[rows]
-                values = values[:, : facets.shape[1]] if values.ndim == 2 else values
-                # Solids and plane elements have one orientation, but a shell may face either way.
-                oriented = self.mesh.dim == 3 or self.elements.startswith("CP")
-                yield from pressure_loads(self._reduced, str(key), values, oriented, name)
-            if load.traction is not None and load.traction[rows].any():
-                traction = self._in_plane(load.traction[rows], name)
-                yield topopt.Load(group=key, traction=traction, case=name)
-
-    def _in_cells(self, load: BodyLoad, name: str, inertia: Inertia) -> Iterator[topopt.Load]:
-        group, groups = load.cells, self.mesh.groups
-        if not load.per_mass:
-            yield topopt.Load(group=group, body=self._in_plane(load.vector, name), case=name)
-            return
-        if inertia.weightless.any():
-            cells = np.arange(len(self.mesh.cells)) if group is None else groups[group].cells
-            if not (cells := cells[~inertia.weightless[cells]]).size:
-                return
-            group = self._group(f"{group or 'cells'} with weight", cells=cells)
-        vector = inertia.gravity_factor * self._in_plane(load.vector, name)
-        yield topopt.Load(group=group, gravity=vector, case=name)
 
     def _sections(self) -> list[Section]:
         """Those that have cells, which they must share out exactly."""
@@ -312,28 +194,6 @@ class Conditions:
                     "deck, or give [[material]] in a problem file"
                 )
         return sections
-
-    def _in_plane(self, vectors: np.ndarray, name: str) -> np.ndarray:
-        axes = self._reduced.axes
-        if np.abs(np.delete(vectors, axes, -1)).max(initial=0) > 1e-6 * np.abs(vectors).max():
-            raise _bending(name)
-        return vectors[..., axes]
-
-    def _group(
-        self, name: str, nodes: np.ndarray | tuple = (), cells: np.ndarray | tuple = ()
-    ) -> str:
-        key = f"deck:{name}"
-        if len(cells):
-            nodes = np.setdiff1d(self.mesh.cells[list(cells)], [-1])
-        self.mesh.groups[key] = topopt.Group(nodes, (), cells)  # type: ignore[index]
-        return key
-
-
-def _bending(case: str) -> InputError:
-    return InputError(
-        f"in {case!r}, a load acts out of the plate's plane, and bending is not modelled: mesh the "
-        "plate with solid elements, or give [[load]] in a problem file"
-    )
 
 
 def _notice(text: str) -> None:

@@ -26,6 +26,7 @@ class Section:
                 Zero if the material only conducts.
     density:    None if the deck gives none. Neither that nor zero has weight.
     thickness:  of plane elements and shells; None if the deck gives none.
+    cylinder:   two points on a line. The tensors are then in the cylindrical axes about it.
     """
 
     cells: Key
@@ -34,16 +35,80 @@ class Section:
     density: float | None = None
     thickness: float | None = None
     conductivity: np.ndarray | None = None
+    expansion: np.ndarray | None = None
+    cylinder: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Spider:
-    """A reference node joined to others: a `rigid` body, or a coupling that only spreads load."""
+    """A reference node joined to others: a `rigid` body, or a coupling that only spreads load.
+
+    joined:   (6,), the freedoms that follow: a body's nodes', or a coupling's reference node's.
+    weights:  a coupling's, (k,), or (k, 6) for each freedom of its nodes; None to go by area.
+    axes:     (k, 3, 3), whose columns are the nodes' own directions.
+    centred:  whether the reference counts as lying at the centre of the nodes.
+    """
 
     name: str
     reference: int
     nodes: np.ndarray
     rigid: bool
+    joined: np.ndarray = field(default_factory=lambda: np.ones(6, bool))
+    weights: np.ndarray | None = None
+    axes: np.ndarray | None = None
+    centred: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Relation:
+    """The motions of some `nodes`, times `factors` (k, 6), sum to zero, exactly or by a spring."""
+
+    name: str
+    nodes: np.ndarray
+    factors: np.ndarray
+    stiffness: float = np.inf
+
+
+@dataclass(frozen=True)
+class Glue:
+    """The nodes of one group follow the faces of another, within a `gap`."""
+
+    follower: Key
+    leader: Key
+    gap: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Held:
+    """Some `nodes`, `which` (k, 6) of their freedoms are held, and at what `values`.
+
+    Both are along and about the columns of each one's `axes` (k, 3, 3).
+    """
+
+    nodes: np.ndarray = field(default_factory=lambda: np.empty(0, int))
+    which: np.ndarray = field(default_factory=lambda: np.empty((0, 6), bool))
+    values: np.ndarray = field(default_factory=lambda: np.empty((0, 6)))
+    axes: np.ndarray = field(default_factory=lambda: np.empty((0, 3, 3)))
+
+
+@dataclass(frozen=True, eq=False)
+class NodalMass:
+    """A `mass` whose centre is at an `offset` from a node, with an `inertia` about that centre."""
+
+    name: str
+    node: int
+    mass: float
+    offset: np.ndarray = field(default_factory=lambda: np.zeros(3))
+    inertia: np.ndarray = field(default_factory=lambda: np.zeros((3, 3)))
+
+
+@dataclass(frozen=True, eq=False)
+class Rise:
+    """A rise of temperature at some `nodes`, in a group of `cells`, or in all."""
+
+    nodes: np.ndarray
+    values: np.ndarray
+    cells: Key | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,29 +129,39 @@ class FaceLoad:
 
 @dataclass(frozen=True, eq=False)
 class BodyLoad:
-    """A force per volume on a group of `cells`, or on all; or an acceleration, if `per_mass`."""
+    """A force per volume on a group of `cells`, on all if None, or on none if "".
+
+    If `per_mass`, it is an acceleration, of some `masses` too. With a `centre`, it is a spin about
+    the `vector`, whose length is the square of the rate.
+    """
 
     vector: np.ndarray
     cells: Key | None = None
     per_mass: bool = False
+    masses: Sequence[NodalMass] = ()
+    centre: np.ndarray | None = None
 
 
 @dataclass
 class Case:
     """A step or subcase, with all that acts in it, whether given there or inherited.
 
-    held:   pairs of node labels and the freedoms, 0 to 5 in the global axes, that are zero.
     nodal:  pairs of node labels (k,) and their forces and moments (k, 6). Repeats add up.
     """
 
-    held: list[tuple[np.ndarray, Sequence[int]]] = field(default_factory=list)
+    held: Held = field(default_factory=Held)
     nodal: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
     faces: list[FaceLoad] = field(default_factory=list)
     bodies: list[BodyLoad] = field(default_factory=list)
+    rises: list[Rise] = field(default_factory=list)
+
+    @property
+    def is_driven(self) -> bool:
+        return bool(self.held.values.any())
 
     @property
     def is_loaded(self) -> bool:
-        return bool(self.nodal or self.faces or self.bodies)
+        return bool(self.nodal or self.faces or self.bodies or self.rises or self.is_driven)
 
 
 @dataclass
@@ -102,17 +177,6 @@ class Heating:
     powers: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
     fluxes: list[FaceLoad] = field(default_factory=list)
     sources: list[tuple[Key | None, float]] = field(default_factory=list)
-
-
-@dataclass(frozen=True, eq=False)
-class NodalMass:
-    """A `mass` whose centre is at an `offset` (3,) from a node. It may have `rotary` inertia."""
-
-    name: str
-    node: int
-    mass: float
-    offset: np.ndarray
-    rotary: bool = False
 
 
 @dataclass(frozen=True)
@@ -154,6 +218,8 @@ class Deck(Draft):
                is an error only if that part is taken from the deck.
     notices:   what is only approximated, shown if that part is taken.
     mass_factor:    what turns its densities and `masses` into mass, if they are weights.
+    represented:    the kinds of elements that are no cells, but are among the `relations`.
+    expanding:      the names of those elements that warming would lengthen.
     unread_masses:  the names of the other sources of mass that it has.
     """
 
@@ -163,6 +229,10 @@ class Deck(Draft):
         self.elements = ""
         self.sections: list[Section] = []
         self.spiders: list[Spider] = []
+        self.relations: list[Relation] = []
+        self.ties: list[Glue] = []
+        self.represented: set[str] = set()
+        self.expanding: list[str] = []
         self.cases: dict[str, Case] = {}
         self.heating = Heating()
         self.masses: list[NodalMass] = []

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
@@ -65,9 +66,19 @@ class Reduced:
     numbers: np.ndarray
     axes: list[int]
 
-    def places(self, labels: np.ndarray) -> np.ndarray:
+    def places(self, labels: np.ndarray | list[int]) -> np.ndarray:
         """Where these labels stand in `labels`. An unknown one is an error."""
         return _indices(self.labels, np.asarray(labels, np.int64))
+
+    def numbers_of(self, labels: np.ndarray | list[int]) -> np.ndarray:
+        return self.numbers[self.places(labels)]
+
+    def group(self, name: str, nodes: ArrayLike = (), cells: np.ndarray | tuple = ()) -> str:
+        """Add a group of the mesh's nodes or cells, and return its key."""
+        if len(cells):
+            nodes = np.setdiff1d(self.mesh.cells[list(cells)], [-1])
+        self.mesh.groups[f"deck:{name}"] = topopt.Group(nodes, (), cells)  # type: ignore[index]
+        return f"deck:{name}"
 
 
 class Draft:
@@ -86,6 +97,7 @@ class Draft:
         self.coincident = False  # set it if the file repeats the nodes where its pieces meet
         self.millimetres: float | None = None  # in the file's unit of length, if it names one
         self.faithful = False  # whether it stands for a shape, and is not itself to be solved on
+        self.connected = False  # whether ties, bodies or equations may join its pieces
         self.renumbered: list[str] = []  # groups of a shape whose numbers Gmsh changes in joining
 
     def add_nodes(self, labels: np.ndarray, points: np.ndarray) -> None:
@@ -172,7 +184,8 @@ class Draft:
         axes = _plane_of(points[used[:-1]]) if dim == 2 else [0, 1, 2]
         numbers = np.where(used, used.cumsum() - 1, -1)[twin[:-1]]
         mesh = topopt.Mesh(points[:, axes], cells, groups)
-        _note_pieces(mesh)
+        if not self.connected:
+            _note_pieces(mesh)
         return Reduced(mesh, labels, points, numbers, axes)
 
 

@@ -11,11 +11,12 @@ from .stl import is_flat
 
 _TESTED = (
     "Gmsh .msh, Abaqus or CalculiX .inp, Nastran .bdf, MED .med, I-DEAS .unv, VTK .vtk or .vtu, "
-    "XDMF .xdmf, or Netgen .vol"
+    "XDMF .xdmf, Ansys .cdb, or Netgen .vol"
 )
 _VTK = re.compile(r"\.(vtk|p?vt[uprsi]|pvd|vtm)")
+_ANSYS = rb"(?im)^(/batch|/prep7|nblock,)"
 _UNSUPPORTED = {
-    "Ansys": (".cdb", ".db", ".rst", ".mechdat", ".cas"),
+    "Ansys": (".db", ".rst", ".mechdat", ".cas"),
     "LS-DYNA": (".k", ".key", ".dyn"),
     "Abaqus/CAE": (".cae", ".odb"),
     "CalculiX result": (".frd",),
@@ -71,6 +72,10 @@ def _read_mesh(path: Path, head: bytes) -> Draft:
 
         if draft := read_gmsh(path.read_bytes()):
             return draft
+    if suffix == ".cdb" or (suffix in (".inp", ".dat") and re.search(_ANSYS, head)):
+        from .ansys import read_ansys
+
+        return read_ansys(path)
     if suffix == ".inp":
         from .abaqus import read_abaqus
 
@@ -104,8 +109,6 @@ def _read_bulk_data(path: Path, head: bytes) -> Draft:
         return _read_untested(path, "tecplot")
     if re.search(rb"(?im)^(!PERMAS|\$ENTER\s+COMPONENT)", head):
         return _read_untested(path, "permas")
-    if re.search(rb"(?im)^(/batch|/prep7|nblock,)", head):
-        raise _unsupported("Ansys files")
     from .nastran import read_nastran
 
     return read_nastran(path)

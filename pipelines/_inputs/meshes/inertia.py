@@ -2,6 +2,7 @@
 
 import warnings
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,8 @@ import numpy as np
 import topopt
 
 from ..._errors import InputError
-from .deck import Case, Deck, NodalMass, Section
+from .connections import Connections
+from .deck import BodyLoad, Case, Deck, NodalMass, Section
 from .draft import INSTANCE, Reduced
 
 
@@ -37,12 +39,14 @@ class Inertia:
         self,
         deck: Deck,
         reduced: Reduced,
+        connections: Connections,
         name: str,
         sections: list[Section],
         asked: Asked,
-        falls: bool,
+        falls: list[BodyLoad],
     ) -> None:
-        """`sections` are those that are taken, and `falls` says whether the deck's gravity is."""
+        """`sections` are those that are taken, and `falls` the deck's gravity and spin, if so."""
+        self._connections = connections
         self._deck, self._reduced, self._name, self._asked = deck, reduced, name, asked
         self._in_full = asked.frequency or asked.gravity
         self.density_factor = deck.mass_factor if self._in_full else 1.0
@@ -54,35 +58,48 @@ class Inertia:
             self.weightless[reduced.mesh.groups[section.cells].cells] = True
         self._masses: list[NodalMass] = []
         if self._in_full or falls:
-            self._check(falls)
+            self._check(bool(falls))
             self._masses = [] if asked.masses else deck.masses
+        if self._in_full and self._masses and any(one.cells is not None for one in falls):
+            raise _unrepresented("with a frequency, an acceleration of only some of the elements")
 
     def point_masses(self) -> list[topopt.PointMass]:
         totals: dict[int, float] = defaultdict(float)
+        points, kept, dim = [], self._connections.kept, self._reduced.mesh.dim
         for one in self._masses if self._in_full else ():
-            if one.rotary and self._asked.frequency:
-                raise _unrepresented(f"the rotary inertia of {one.name}")
-            totals[self._node(one)] += self.density_factor * one.mass
-        points = []
+            mass, (name, turns) = self.density_factor * one.mass, self._point(one)
+            inertia = self.density_factor * kept[dim:, 3:] @ one.inertia @ kept[dim:, 3:].T
+            inertia *= self._asked.frequency
+            if np.abs(inertia - np.diag(inertia.diagonal())).max() > 1e-6 * inertia.max():
+                raise _unrepresented(f"the product of inertia of {one.name}")
+            if inertia.any() and not turns:
+                raise _unrepresented(f"the rotary inertia of {one.name}, on a node of solids,")
+            if one.offset.any() or (inertia.any() and not name):
+                name = self._connections.beside(one.node, one.offset, one.name)
+            if name and (mass or inertia.any()):
+                own = inertia.diagonal().squeeze()
+                points.append(topopt.PointMass(rigid=name, mass=mass, inertia=own))
+            elif mass:
+                totals[int(self._reduced.numbers_of([one.node])[0])] += mass
         for node, mass in totals.items():
-            key = f"deck:mass {node}"
-            self._reduced.mesh.groups[key] = topopt.Group([node])  # type: ignore[index]
-            points += [topopt.PointMass(group=key, mass=mass)] * (mass > 0)
+            group = self._reduced.group(f"mass {node}", [node])
+            points.append(topopt.PointMass(group=group, mass=mass))
         return points
 
-    def weights(self, case: Case) -> list[tuple[np.ndarray, np.ndarray]]:
-        """The forces and moments of gravity on the nodal masses, in the form of `Case.nodal`."""
-        pulls = [one.vector for one in case.bodies if one.per_mass and one.cells is None]
-        if self._in_full or not (pulls and self._masses):
-            return []
-        references = {spider.reference for spider in self._deck.spiders}
-        for one in self._masses:
-            if one.node not in references:
-                self._node(one)
-        masses = self.gravity_factor * np.array([one.mass for one in self._masses])
-        forces = np.outer(masses, np.sum(pulls, axis=0))
-        moments = np.cross([one.offset for one in self._masses], forces)
-        return [(np.array([one.node for one in self._masses]), np.c_[forces, moments])]
+    def weights(self, case: Case) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """The loads of gravity and spin on the nodal masses, in the form of `Case.nodal`."""
+        for body in case.bodies if self._masses and not self._in_full else ():
+            for one in body.masses:
+                self._point(one)
+            nodes = np.array([one.node for one in body.masses], int)
+            offsets, pull = np.reshape([one.offset for one in body.masses], (-1, 3)), body.vector
+            if body.centre is not None:
+                arms = self._reduced.points[self._reduced.places(nodes)] + offsets - body.centre
+                pull = np.cross(np.cross(pull, arms), pull) / np.linalg.norm(pull)
+            forces = (
+                self.gravity_factor * np.array([one.mass for one in body.masses])[:, None] * pull
+            )
+            yield nodes, np.c_[forces, np.cross(offsets, forces)]
 
     def check_gravity(self, problem: topopt.Problem) -> None:
         """The problem file's own gravity must keep off the cells that have no density."""
@@ -112,14 +129,16 @@ class Inertia:
                 "units that this gives"
             )
 
-    def _node(self, mass: NodalMass) -> int:
-        """The node of the mesh that the mass is centred on."""
-        node = int(self._reduced.numbers[self._reduced.places(np.array([mass.node]))[0]])
-        if node < 0:
+    def _point(self, mass: NodalMass) -> tuple[str, bool]:
+        """The reference point that its node moves with, or ""; and whether that node turns."""
+        dim, shares = self._reduced.mesh.dim, [*self._connections.shares(mass.node)]
+        name = next((name for name, own in shares if own[:dim].any()), "")
+        turns = any(own[dim:].any() for _, own in shares)
+        if not name and self._reduced.numbers_of([mass.node])[0] < 0:
             raise _unrepresented(f"{mass.name}, on node {mass.node % INSTANCE} of no cell,")
-        if mass.offset.any():
-            raise _unrepresented(f"the offset of {mass.name}")
-        return node
+        if mass.offset.any() and not turns:
+            raise _unrepresented(f"the offset of {mass.name}, from a node of solids,")
+        return name, turns
 
     def _needs_density(self, user: str) -> InputError:
         return InputError(

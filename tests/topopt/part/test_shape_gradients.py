@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from conditions import NAMES, stated
 
 import topopt
 from topopt import Limit
@@ -49,7 +50,7 @@ QUANTITIES = {
 
 
 @cache
-def solved(dim):
+def solved(dim, condition=None):
     """A block of a graded ply with a hole, under a force, its weight and heat."""
     size, cells = (4, 2, 1)[:dim], (24, 12) if dim == 2 else (12, 6, 3)
     stiffness = topopt.orthotropic([140, 30, 30], [0.3] * 3, [15] * 3, dim)
@@ -63,13 +64,19 @@ def solved(dim):
         if dim == 2
         else {"quadratic": [np.diag([1, 9, 9, 20, 20, 30]) / 4e3, np.eye(6) / 2e3]},
         conductivity=[np.diag([2, 1, 1][:dim]), np.diag([5, 1, 1][:dim])],
+        expansion=[[1e-3, 9e-3, 5e-3], [3e-3, 2e-3, 0]],
     )
     wall, end = ({"box": [[x, 0, 0][:dim], [x, 2, 1][:dim]]} for x in (0, 4))
+    loads = [
+        topopt.Load(**end, force=[0.2, -1, 0.3][:dim]),
+        topopt.Load(gravity=[0, -0.3, 0][:dim]),
+    ]
     problem = topopt.Problem(
         topopt.grid(size, cells, "quad" if dim == 2 else None),
         [ply],
-        [topopt.Support(**wall)],
-        [topopt.Load(**end, force=[0.2, -1, 0.3][:dim]), topopt.Load(gravity=[0, -0.3, 0][:dim])],
+        **stated(condition, dim)
+        if condition
+        else {"supports": [topopt.Support(**wall)], "loads": loads},
         temperatures=[topopt.Temperature(**wall, value=1)],
         heats=[topopt.Heat(source=0.2)],
         void_conductivity=0.1,
@@ -87,9 +94,9 @@ def solved(dim):
 
 
 @cache
-def nudged(dim, kind):
+def nudged(dim, condition, kind):
     """A random move of the controls of one kind, and the measurements on either side."""
-    part = solved(dim).part
+    part = solved(dim, condition).part
     controls = Controls(part, 0)
     chosen = controls.kinds == 0 if kind == "shape" else controls.kinds > 0
     moves = np.random.default_rng(0).uniform(-0.5, 1, len(chosen)) * chosen * 1e-3
@@ -102,15 +109,34 @@ def nudged(dim, kind):
 @pytest.mark.parametrize("name", QUANTITIES)
 @pytest.mark.parametrize("dim", [2, 3])
 def test_finite_differences_confirm_the_gradient(dim, name, kind):
-    analysis, k = solved(dim), 1 + list(QUANTITIES).index(name)
-    (controls, moves, sides), measurement = nudged(dim, kind), analysis.merit.measurements[k]
+    confirm_gradient(dim, None, name, kind)
+
+
+@pytest.mark.parametrize("kind", ["shape", "material"])
+@pytest.mark.parametrize(("dim", "condition"), [*((2, name) for name in NAMES), (3, "fields")])
+def test_finite_differences_under_each_condition(dim, condition, kind):
+    for name in ("compliance", "displacement", "stress", "failure", "frequency", "own"):
+        confirm_gradient(dim, condition, name, kind)
+
+
+def confirm_gradient(dim, condition, name, kind):
+    analysis, k = solved(dim, condition), 1 + list(QUANTITIES).index(name)
+    (controls, moves, sides), measurement = (
+        nudged(dim, condition, kind),
+        analysis.merit.measurements[k],
+    )
     part, weights = analysis.part, np.random.default_rng(1).random(len(measurement.values))
     derivatives = ShapeDerivatives(analysis.body, part.velocity, part.sources, controls.fields)
     found, loads = derivatives.direct(measurement.gradient(weights))
-    state = state_of(analysis.body)
+    state, heat = state_of(analysis.body), loads.pop(THERMAL, np.zeros(len(part.velocity)))
     for case, load in loads.items():
-        stiffness = (state.thermal if case == THERMAL else state.elastic).stiffness
-        found += derivatives.through(case) @ stiffness.solve(load.reshape(1, -1), None, 1e-12)[0]
+        adjoint = state.elastic.stiffness_in(case).solve(load.reshape(1, -1), None, 1e-12)[0]
+        found += derivatives.through(case) @ adjoint[: part.velocity.size]
+        if (coupling := derivatives.coupling(case)) is not None:
+            heat = heat + coupling @ adjoint[: part.velocity.size]
+    found += (
+        derivatives.through(THERMAL) @ state.thermal.stiffness.solve(heat[None], None, 1e-12)[0]
+    )
     predicted = found @ controls.matrix() @ np.append(moves, 0)
     measured = weights @ (sides[0][k].values - sides[1][k].values) / 2
-    assert predicted == pytest.approx(measured, rel=0.01)
+    assert predicted == pytest.approx(measured, rel=0.01), name

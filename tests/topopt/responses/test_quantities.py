@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from cases import FIBRE, PLY, copolymers, distorted, mixed
+from conditions import NAMES, heated, ply, stated, tied
 
 import topopt
 from topopt import Heat, Limit, Load, Material, Objective, PointMass, Problem, Support, Temperature
@@ -79,7 +80,34 @@ def posed(dim, cooler):
 
 @pytest.mark.parametrize(("dim", "cooler"), [(2, 20), (2, 23), (3, 19)])
 def test_central_differences(dim, cooler):
-    problem, rng = posed(dim, cooler), np.random.default_rng(3)
+    confirm_gradients(posed(dim, cooler))
+
+
+@pytest.mark.parametrize("name", [*NAMES, "tie"])
+@pytest.mark.parametrize("dim", [2, 3])
+def test_central_differences_under_each_condition(dim, name):
+    keys = stated("fields" if name == "tie" else name, dim) | heated(dim)
+    mesh = topopt.grid((4, 2, 1)[:dim], (8, 4) if dim == 2 else (4, 2, 1))
+    if name == "tie":
+        mesh, *keys["ties"] = tied(dim)
+    stiffness, expansion = ply(dim).stiffness, [[1e-4, 9e-4, 5e-4], [3e-4, 2e-4, 0]]
+    materials = [
+        Material(
+            "graded", [0.5 * stiffness, stiffness], [1, 1.5], "free", [0, 1],
+            strength=3, conductivity=[2, 3], expansion=expansion,
+        ),
+        ply(dim, cylindrical=[[-1, 0, 0], [-1, 0, 1]], strength=STRENGTH),
+    ]  # fmt: skip
+    limits = [Limit(of, most=1) for of in ("displacement", "stress", "failure", everything_read)]
+    limits += [Limit("compliance", case="b", most=1), Limit("frequency", least=1)]
+    if name in ("rigid", "spreading"):
+        limits += [Limit("displacement", rigid="pin", most=1)]
+    problem = Problem(mesh, materials, **keys, limits=limits, filter_radius=1.1, mass=5)
+    confirm_gradients(problem, 6e-3)  # the penalty in the matrix leaves twelve digits
+
+
+def confirm_gradients(problem, step=1e-4):
+    dim, rng = problem.mesh.dim, np.random.default_rng(3)
     evaluator, penalty = Evaluator.of(problem), Penalty(2.6, 1.4, 2)
     space, cells, count = evaluator.design_space, len(problem.volumes), len(problem.materials)
     turns = (len(space.embeddings), cells, 2 * dim - 3)
@@ -89,7 +117,7 @@ def test_central_differences(dim, cooler):
     def evaluated(variables):
         blank = evaluator.equilibrium.blank()
         return evaluator.evaluate(
-            variables, space.mixture(variables, penalty), blank, Guesses(), 1e-14
+            variables, space.mixture(variables, penalty), blank, Guesses(), 1e-18
         )
 
     def measured(variables):
@@ -111,10 +139,12 @@ def test_central_differences(dim, cooler):
             measured(
                 replace(base, values=values + h * way, rotation=rotations(h * turn) @ base.rotation)
             )
-            for h in (3e-5, -3e-5)
+            for h in step * np.array([1, -1, 2, -2])
         ]
         expected = [-np.vdot(s.gain, way) - np.vdot(s.torque.swapaxes(1, 2), turn) for s in slopes]
-        assert (ends[0] - ends[1]) / 6e-5 == pytest.approx(expected, rel=1e-5, abs=1e-9)
+        assert np.array([8, -8, -1, 1]) @ ends / (12 * step) == pytest.approx(
+            expected, rel=1e-5, abs=1e-9
+        )
 
 
 def solid(mesh, material, supports=(), loads=(), **options):

@@ -9,14 +9,17 @@ from .cases import CaseBuilder
 from .comments import add_commented_loads
 from .couplings import Couplings
 from .definitions import Definitions
+from .equations import add_equations, add_ties
 from .groups import add_groups
 from .heating import add_heating
 from .history import History
 from .materials import Sections
+from .members import Members
 from .model import Model
 from .steps import read_steps
 from .surfaces import Surfaces
 from .survey import survey_elements, survey_keywords, survey_sets
+from .transforms import Transforms
 
 
 def read_abaqus(path: Path) -> Deck:
@@ -31,9 +34,13 @@ def read_abaqus(path: Path) -> Deck:
     survey_sets(deck, model, surfaces)
 
     definitions = Definitions(deck, model)
-    reader = ActionReader(model, surfaces, Sections(deck, model, definitions, holders))
+    sections = Sections(deck, model, definitions, holders)
+    reader, transforms = ActionReader(model, surfaces, sections), Transforms(deck, model)
     couplings, steps = Couplings(deck, model, definitions, surfaces), read_steps(deck, model)
-    builder = CaseBuilder(deck, model, surfaces, couplings)
+    add_ties(deck, model, surfaces)
+    add_equations(deck, model, couplings, transforms)
+    masses = Members(deck, model, definitions, sections, couplings, transforms).masses
+    builder = CaseBuilder(deck, model, surfaces, couplings, transforms, reader, masses)
     history = History(deck, model, definitions, couplings, reader, steps)
     add_heating(deck, model, surfaces, steps)
     deck.cases = {name: builder.case(actions) for name, actions in history.cases().items()}

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import groupby
 
 import numpy as np
 
@@ -30,8 +31,9 @@ class Action:
     """Values at places.
 
     kind:    "held" or "nodal", at `FREEDOMS` × a node's label + a freedom from 0 to 5;
-             "pressure" or "traction", on sides; "gravity" or "body", on elements.
-    values:  (places, 1), or (places, 3) for vectors.
+             "temperature", at nodes; "pressure" or "traction", on sides; "gravity", "body" or
+             "spin", on elements.
+    values:  (places, 1), or (places, 3) for vectors. A spin's is along its axis, from a `centre`.
     label:   the type of a distributed load, and `target` the set or surface that it names.
     """
 
@@ -41,6 +43,7 @@ class Action:
     values: np.ndarray
     label: str = ""
     target: str = ""
+    centre: np.ndarray | None = None
 
     def only(self, kept: np.ndarray) -> "Action":
         return replace(self, places=self.places[kept], values=self.values[kept])
@@ -52,15 +55,31 @@ class ActionReader:
 
     def read(self, card: Card) -> list[Action]:
         card.check_options()
-        reader = {"BOUNDARY": self._supports, "CLOAD": self._nodal}.get(card.keyword)
-        return list((reader or self._distributed)(card))
+        readers = {
+            "BOUNDARY": self._supports,
+            "CLOAD": self._nodal,
+            "TEMPERATURE": self.temperatures,
+        }
+        return list(readers.get(card.keyword, self._distributed)(card))
+
+    def temperatures(self, card: Card) -> Iterator[Action]:
+        rows = card.rows
+        if any(real(word) for row in rows for word in row[2:]):
+            raise InputError("a gradient through a section cannot be represented: remove it")
+        nodes = [self._model.members("NSET", row[:1], card.scope) for row in rows]
+        values = np.repeat([real([*row, ""][1]) for row in rows], [*map(len, nodes)])
+        yield Action(card, "temperature", joined(nodes), values[:, None])
 
     def _supports(self, card: Card) -> Iterator[Action]:
-        places = []
-        for fields, words in _by_fields(card).items():
-            nodes = self._model.members("NSET", words, card.scope)
+        places, values = [], []
+        for fields, lines in groupby(card.rows, lambda row: tuple(row[1:])):
+            nodes = self._model.members("NSET", [row[0] for row in lines], card.scope)
             places.append((nodes[:, None] * FREEDOMS + self._held(fields)).ravel())
-        yield Action(card, "held", joined(places), np.ones((len(joined(places)), 1)))
+            values.append(real([*fields, "", ""][2]))
+        values = np.repeat(values, [*map(len, places)])  # type: ignore[assignment]
+        if np.any(values):
+            card.choice("TYPE", "DISPLACEMENT")
+        yield Action(card, "held", joined(places), np.array(values, float)[:, None])
 
     def _held(self, fields: tuple[str, ...]) -> np.ndarray:
         if (name := squeezed(fields[0])) in _NAMED:
@@ -69,14 +88,13 @@ class ActionReader:
         low, high = int(first), int(last or first) or int(first)
         if low in _TEMPERATURES and high == low:
             if "EXPANSION" in self._model.keywords and real(value):
-                raise InputError("a temperature strains the part by its *EXPANSION: remove one")
+                raise InputError(
+                    "a solved temperature strains the part by its *EXPANSION: give *TEMPERATURE, "
+                    'or a load with warming = "solved" in a problem file'
+                )
             return np.empty(0, int)
         if not 1 <= low <= min(high, FREEDOMS):
             raise InputError(f"the freedoms {low} to {high} are not supported: give 1 to 6")
-        if real(value):
-            raise InputError(
-                f"a non-zero displacement ({value}) cannot be represented: apply a force instead"
-            )
         return np.arange(low - 1, min(high, FREEDOMS))
 
     def _nodal(self, card: Card) -> Iterator[Action]:
@@ -88,6 +106,7 @@ class ActionReader:
 
     def _distributed(self, card: Card) -> Iterator[Action]:
         for (label, target, *direction), (words, sizes) in self._by_type(card).items():
+            centre = None
             if match := _ON_SIDES.fullmatch(label):
                 label, places = match[1], self._sides(card, words, match)
                 kind = "pressure" if label in ("P", "EDNOR") else "traction"
@@ -98,9 +117,14 @@ class ActionReader:
                 kind, places = "gravity" if label == "GRAV" else "body", self._cells(card, words)
                 vector = _along(direction) if label == "GRAV" else np.eye(3)["XYZ".index(label[1])]
                 values, target = _spread(sizes, places) * vector, f"{target} {vector.round(9) + 0}"
+            elif label == "CENTRIF":
+                if min(sizes) < 0:
+                    raise InputError("the square of the rate is negative: correct it")
+                kind, places, centre = "spin", self._cells(card, words), reals(direction, 3)
+                values = _spread(sizes, places) * _along(direction[3:])
             else:
                 raise InputError(f"a load of type {label} cannot be represented: remove it")
-            yield Action(card, kind, places, values, label, target)
+            yield Action(card, kind, places, values, label, target, centre)
 
     def _by_type(self, card: Card) -> dict[tuple[str, ...], tuple[list[str], list[float]]]:
         """The first words and the magnitudes of the lines, by their type, set and direction."""
@@ -138,22 +162,9 @@ class ActionReader:
 
     def _cells(self, card: Card, words: list[str]) -> np.ndarray:
         """No set at all means every element."""
-        elements = self._model.elements
-        labels = (
-            self._model.members("ELSET", words, card.scope)
-            if words[0]
-            else distinct(elements.labels)
-        )
-        if any(block.type.name == "MASS" for block in elements.select(labels)):
-            raise InputError("the weight of MASS elements cannot be represented: give it by *CLOAD")
-        return labels
-
-
-def _by_fields(card: Card) -> dict[tuple[str, ...], list[str]]:
-    words = defaultdict(list)
-    for word, *fields in card.rows:
-        words[tuple(fields)].append(word)
-    return words
+        if words[0]:
+            return self._model.members("ELSET", words, card.scope)
+        return distinct(self._model.elements.labels)
 
 
 def _spread(sizes: list[float], places: np.ndarray) -> np.ndarray:

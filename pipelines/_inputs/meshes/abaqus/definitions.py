@@ -8,7 +8,7 @@ from .cards import Card
 from .keywords import INELASTIC
 from .model import Model, find
 
-_PROPERTIES = ("ELASTIC", "DENSITY", "CONDUCTIVITY", *INELASTIC)
+_PROPERTIES = ("ELASTIC", "DENSITY", "CONDUCTIVITY", "EXPANSION", *INELASTIC)
 
 
 class Definitions:

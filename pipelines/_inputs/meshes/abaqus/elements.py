@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,6 +30,7 @@ _NAMES = (
     (r"T[23]D(\d)", "truss", {2: "line", 3: "line"}),
 )
 _NEVER_CELLS = r"B\d|PIPE|ELBOW|FRAME|RB\d|SPRING|DASHPOT|CONN|JOINT|GAP|MASS|ROTARYI|HEATCAP|DCOUP"
+_TWO_ENDED = r"B\d|PIPE|SPRING[2A]"
 # The corners of the sides 1, 2, … of each family.
 _SIDES = {
     "triangle": "01 12 20",
@@ -50,7 +51,7 @@ _EDGES = _SIDES | {
 
 @dataclass(frozen=True)
 class ElementType:
-    """Beams, springs, masses and the like have no `family`, and only their first node is kept."""
+    """Beams, springs, masses and the like have no `family`."""
 
     name: str
     theory: str = ""
@@ -143,14 +144,15 @@ class Elements:
                 raise InputError(f"element {label % INSTANCE} is defined twice: renumber the mesh")
 
 
-def read_block(card: Card, offset: int) -> Block:
+def read_block(card: Card, offset: int, label: Callable[[str], int | None]) -> Block:
+    """`label` gives that of a node, which a spring or a mass may name by its instance."""
     element = _type_of(squeezed(card.options["TYPE"]))
     if element.family:
-        table = _records(*card.numbers(int), element)
-    else:  # a connector may name its nodes by instance, or leave one out
-        pairs = [(row[0], row[1] if row[1].isdigit() else 0) for row in card.rows]
-        table = np.array([[int(word) for word in pair] for pair in pairs], int).reshape(-1, 2)
-    table = checked(table) + offset
+        table = checked(_records(*card.numbers(int), element)) + offset
+    else:  # a connector may leave a node out
+        rows = [[*row, "", ""][: element.count + 1] for row in card.rows]
+        listed = [[offset + int(row[0]), *(label(x) or 0 for x in row[1:])] for row in rows]
+        table = np.array(listed, int).reshape(-1, element.count + 1)
     nodes = table[:, [1, 3, 2]] if (element.family, element.count) == ("line", 3) else table[:, 1:]
     return Block(element, table[:, 0], nodes)
 
@@ -178,7 +180,8 @@ def among(labels: np.ndarray, rising: np.ndarray) -> np.ndarray:
 
 def _type_of(name: str) -> ElementType:
     if re.match(_NEVER_CELLS, name):
-        return ElementType(name)
+        count = 3 if re.match(r"(B|PIPE)[23]2", name) else 2 if re.match(_TWO_ENDED, name) else 1
+        return ElementType(name, count=count)
     for start, theory, families in _NAMES:
         if (match := re.match(start, name)) and int(match[1]) in families:
             return ElementType(name, theory, families[int(match[1])], int(match[1]))

@@ -79,7 +79,10 @@ class History:
         if card.choice("OP", "MOD", "NEW") == "NEW":
             self._renewing.add(card)
         actions = reader.read(card)
-        if card.keyword in LOADS and (amplitude := amplitude_of(card, self._definitions)):
+        if card.keyword == "TEMPERATURE" and step.perturbation:
+            raise InputError("in a perturbation step it cannot be represented: remove PERTURBATION")
+        acts = card.keyword in LOADS or any(action.values.any() for action in actions)
+        if acts and (amplitude := amplitude_of(card, self._definitions)):
             if step.perturbation:
                 raise InputError("a perturbation step has no time for an AMPLITUDE: remove it")
             if amplitude.total:
@@ -98,6 +101,7 @@ class History:
             # CalculiX removes the nodal ones for good, and keeps the others.
             apart = step.perturbation or (abaqus and step.procedure in PERTURBATIONS)
             base = [a for a in state if a.kind == "held" or not (abaqus or a.kind == "nodal")]
+            base = [_scaled(a, 0) for a in base] if abaqus else base
             own = self._after(base if apart else state, step.cards, abaqus)
             if not (apart and abaqus):
                 state = own
@@ -159,7 +163,7 @@ class History:
     def _check_amplitudes(self, given: list[Action]) -> None:
         """CalculiX applies the last amplitude at a place to all loads there, unlike Abaqus."""
         lists: dict[Hashable, dict[str, list[np.ndarray]]] = defaultdict(lambda: defaultdict(list))
-        for action in (action for action in given if action.kind != "held"):
+        for action in (action for action in given if action.kind not in ("held", "temperature")):
             name = action.card.options.get("AMPLITUDE", "").upper()
             lists[_slot(action, abaqus=False)][name].append(action.places)
         for by_name in lists.values():

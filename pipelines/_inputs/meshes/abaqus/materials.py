@@ -8,6 +8,7 @@ import topopt
 
 from ...._errors import InputError
 from ..deck import Deck, Section
+from ..members import Stock
 from ..voigt import PAIRS, VOIGT, rotated
 from .cards import Card, deferred, reading, real, reals
 from .definitions import Definitions
@@ -81,17 +82,65 @@ class Sections:
         thickness = _thickness(card) if model.elements.dim == 2 else None
         self._thicknesses += [(labels, thickness)] if thickness else []
         name, stiffness, density = card.options["MATERIAL"], np.zeros((6, 6)), None
-        conductivity = None
+        conductivity = expansion = cylinder = None
         with deferred(self._deck, card):  # a problem file may give the material
-            head, *properties = self._definitions.named("MATERIAL", name, card, "material")
-            material = _Material(head.options.get("NAME", ""), {c.keyword: c for c in properties})
+            material = self._material(card)
             name, density = material.name, self._density(material)
             conductivity = self._conductivity(material, card, blocks)
-            if conductivity is None or material.cards.keys() - {"CONDUCTIVITY", "DENSITY"}:
+            if conductivity is None or material.cards.keys() & {"ELASTIC", *INELASTIC}:
                 stiffness = self._oriented(_stiffness(material, blocks), card, blocks)
+                expansion = self._expansion(material, card, blocks)
+            tensors = [
+                np.outer(x[*PAIRS], x[*PAIRS]) for x in (conductivity, expansion) if x is not None
+            ]
+            if not all(map(_is_isotropic, (stiffness, *tensors))):
+                cylinder = self._orientations.cylinder(card)
         self._deck.sections.append(
-            Section(self._holders[key], name, stiffness, density, thickness, conductivity)
+            Section(
+                self._holders[key],
+                name,
+                stiffness,
+                density,
+                thickness,
+                conductivity,
+                expansion,
+                cylinder,
+            )
         )
+
+    def stock(self, section: Card) -> Stock:
+        """The material of a bar or a beam."""
+        material = self._material(section)
+        if not _is_isotropic(stiffness := _stiffness(material, [])):
+            raise InputError(f"{material.name} is not isotropic: mesh this member with solids")
+        young, expands = 1 / np.linalg.inv(stiffness)[0, 0], "EXPANSION" in material.cards
+        return Stock(young, stiffness[3, 3], self._density(material) or 0.0, expands)
+
+    def _material(self, section: Card) -> _Material:
+        name = section.options["MATERIAL"]
+        head, *properties = self._definitions.named("MATERIAL", name, section, "material")
+        return _Material(head.options.get("NAME", ""), {c.keyword: c for c in properties})
+
+    def _expansion(
+        self, material: _Material, section: Card, blocks: list[Block]
+    ) -> np.ndarray | None:
+        """A fault in it only stops a deck that has a *TEMPERATURE."""
+        if not (card := material.cards.get("EXPANSION")):
+            return None
+        try:
+            with reading(card):
+                card.check_options()
+                count = 1 if card.choice("TYPE", "ISOTROPIC", "ORTHOTROPIC") == "ISOTROPIC" else 3
+                own = np.array(_constants(card, count)) * np.eye(3)
+                if not np.ptp(own.diagonal()):
+                    return own
+                axes = self._orientations.of_section(section, blocks, self._model.dialect.abaqus)[0]
+                return axes @ own @ axes.T
+        except InputError as error:
+            self._deck.refusals["material"] += [str(error)] * (
+                "TEMPERATURE" in self._model.keywords
+            )
+            return None
 
     def _density(self, material: _Material) -> float | None:
         if card := material.cards.get("DENSITY"):

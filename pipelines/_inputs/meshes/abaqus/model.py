@@ -3,6 +3,7 @@
 from collections.abc import Container, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -173,7 +174,8 @@ class Model:
                         instance.frame.placed(systems.get(instance, Frame()).placed(local))
                     )
                 elif card.keyword == "ELEMENT":
-                    blocks.append(read_block(card, instance.offset))
+                    label = partial(self.label, scope=card.scope)
+                    blocks.append(read_block(card, instance.offset, label))
                     defined[card] = blocks[-1].labels
                 else:
                     raise InputError(

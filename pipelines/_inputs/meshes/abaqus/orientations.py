@@ -1,4 +1,4 @@
-"""The axes that an *ORIENTATION gives to a material or to the loads on a coupling."""
+"""The axes that an *ORIENTATION gives to a material, a coupling or a spring."""
 
 import numpy as np
 
@@ -20,7 +20,9 @@ class Orientations:
         axes, normal = np.eye(3), 2
         if section.options.get("ORIENTATION"):
             with reading(card := self._card(section, "material")):
-                card.choice("SYSTEM", "RECTANGULAR")
+                if card.choice("SYSTEM", "RECTANGULAR", "CYLINDRICAL") == "CYLINDRICAL":
+                    about, angle = reals([*card.rows, []][1], 2)
+                    return [turn(np.eye(3)[int(about or 1) - 1], angle)]
                 axes, normal = self._rectangular(card, "material")
         if not any(b.type.two_faced if abaqus else b.type.theory == "shell" for b in blocks):
             return [axes]
@@ -34,6 +36,15 @@ class Orientations:
             first = axes[:, normal]
         signs = (1, -1) if (normals @ normals[0] < 0).any() else (1,)
         return [axes_through(sign * normals[0], first)[:, [1, 2, 0]] for sign in signs]
+
+    def cylinder(self, section: Card) -> np.ndarray | None:
+        """Two points on the axis, if `of_section` is within a cylindrical system."""
+        if section.options.get("ORIENTATION"):
+            with reading(card := self._card(section, "material")):
+                if card.choice("SYSTEM", "RECTANGULAR", "CYLINDRICAL") == "CYLINDRICAL":
+                    frame = self._model.instance(card.scope).frame
+                    return frame.placed(reals(card.rows[0], 6).reshape(2, 3))
+        return None
 
     def of_coupling(self, coupling: Card, point: np.ndarray) -> np.ndarray:
         """The axes at a point. On the axis of a cylindrical system the first two are zero."""

@@ -18,16 +18,17 @@ class References:
         self._deck, self._model, self._couplings = deck, model, couplings
 
     def held(self, nodes: np.ndarray, table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`table` says which freedoms are held."""
         for row, joint in self._joints(nodes, table):
             table[row, joint.released] = False
             if joint.keyword in _SPREADING or (joint.unturned and table[row, 3:].any()):
                 what = f"the support on {joint.name} is read"
                 self._doubt("support", what, "hold its nodes instead", abaqus=True)
-        return self._with_rotations(nodes, table)
+        return self._couplings.with_rotations(nodes, table)
 
     def loads(
         self, nodes: np.ndarray, table: np.ndarray, given: np.ndarray
-    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    ) -> tuple[np.ndarray, np.ndarray]:
         """`table` is turned by the nodes' *TRANSFORMs, and `given` is not."""
         for row, joint in self._joints(nodes, table):
             self._check_moment(joint, given[row])
@@ -39,10 +40,7 @@ class References:
                 table[row, 3:] = (table if self._model.dialect.abaqus else given)[row, 3:]
             if joint.shares is not None:
                 self._check_arm(joint, joint.shares, nodes[row], table[row, :3])
-                if not self._model.dialect.abaqus:
-                    yield joint.nodes, np.outer(joint.shares, table[row] * [1, 1, 1, 0, 0, 0])
-                    table[row, :3] = 0
-        yield self._with_rotations(nodes, table)
+        return self._couplings.with_rotations(nodes, table)
 
     def _joints(self, nodes: np.ndarray, table: np.ndarray) -> Iterator[tuple[int, Joint]]:
         joints = self._couplings.joints
@@ -92,16 +90,6 @@ class References:
             fate = "kept" if self._model.dialect.abaqus else "dropped"
             what = f"the lever arm of the force on {joint.name} is {fate}"
             self._doubt("load", what, "put that node at the centre of the others")
-
-    def _with_rotations(
-        self, nodes: np.ndarray, table: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The translations of a ROT NODE become the rotations of its reference node."""
-        labels = nodes.copy()
-        for turning, reference in self._couplings.turning.items():
-            rows = nodes == turning
-            labels[rows], table[rows, 3:], table[rows, :3] = reference, table[rows, :3], 0
-        return labels, table
 
     def _doubt(self, part: Part, what: str, remedy: str, abaqus: bool | None = None) -> None:
         self._deck.notices[part] += self._model.dialect.doubt(what, remedy, abaqus)

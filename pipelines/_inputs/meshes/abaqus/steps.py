@@ -11,7 +11,7 @@ from .definitions import Definitions
 from .keywords import HEAT_LOADS, PERTURBATIONS, PROCEDURES, THERMAL, part_of
 from .model import Model
 
-LOADS = ("CLOAD", "DLOAD", "DSLOAD")
+LOADS = ("CLOAD", "DLOAD", "DSLOAD", "TEMPERATURE")
 _ACTING = {"BOUNDARY", *LOADS, *HEAT_LOADS}
 
 

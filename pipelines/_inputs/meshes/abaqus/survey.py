@@ -90,7 +90,7 @@ def survey_elements(deck: Deck, model: Model) -> None:
     for element in model.elements.types:
         if element in stiff or element.theory == "rigid":
             deck.add_structural(element.name, element.dim)
-        elif not element.family and not element.name.startswith("DCOUP"):
+        elif not element.family and not element.name.startswith(("DCOUP", "MASS", "ROTARYI")):
             warnings.warn(f"{element.name} elements are ignored", stacklevel=1)
     cells = [one for one in model.elements.types if one.dim == model.elements.dim]
     _set_plane(deck, cells)

@@ -13,11 +13,12 @@ from .groups import add_property_names, add_sets
 from .lines import Bulk
 from .loads import LoadSets
 from .masses import add_masses
+from .members import add_members
 from .model import Model
 from .parameters import read_parameters
 from .sections import add_sections, set_plane
 from .source import read_source
-from .spiders import add_couplings, add_rigid_bodies
+from .spiders import add_equations, add_spiders
 from .supports import SupportSets
 
 
@@ -42,11 +43,11 @@ def read_nastran(path: Path) -> Deck:
     add_masses(model, control)
     with model.refusing("model"):
         set_plane(model)
-        add_rigid_bodies(model)
+        add_spiders(model)
+        add_equations(model, control)
+    add_members(model)
     supports, loads = SupportSets(model), LoadSets(model)
     add_cases(model, control, supports, loads)
-    with model.refusing("model"):
-        add_couplings(model)
     add_design(model, control)
 
     add_condition_groups(model, supports, loads)

@@ -8,6 +8,7 @@ from .control import Control, Subcase
 from .loads import LoadSets
 from .model import Model
 from .supports import SupportSets
+from .temperatures import rises
 from .vocabulary import (
     DESIGN,
     KNOWN,
@@ -24,7 +25,7 @@ _KEYWORDS: dict[Part, frozenset[str]] = {
     "support": SUPPORTS,
     "load": LOADS | OTHER_LOADS | {"LOAD"},
     "material": MATERIALS | OTHER_MATERIALS,
-    "model": MASSES | SELECTED | DESIGN | {"RBE2", "RBE3"},
+    "model": MASSES | SELECTED | DESIGN | {"RBE2", "RBE3", "RBAR"},
 }
 
 
@@ -32,14 +33,17 @@ def add_cases(model: Model, control: Control, supports: SupportSets, loads: Load
     for name, subcase in _subcases(model, control, supports, loads).items():
         case = model.deck.cases[name] = Case()
         with model.refusing("support"):
-            case.held = supports.held(subcase.supports)
+            case.held = supports.held(subcase.supports, subcase.moved)
+        terms = []
         with model.refusing("load"):
             terms = [term for factor, one in subcase.loads for term in loads.terms(one, factor)]
-            for factor, cards in terms:
-                # An SPCD moves the nodes that the supports would otherwise hold still.
-                parts: list[Part] = ["load", "support"] if cards.name == "SPCD" else ["load"]
-                with model.refusing(*parts):
-                    loads.apply(cards, factor, case)
+            case.rises = [x for term in subcase.temperatures for x in rises(model, control, *term)]
+        for factor, cards in terms:
+            with model.refusing("load"):
+                loads.apply(cards, factor, case)
+        with model.refusing("load", "support"):
+            enforced = [(factor, cards) for factor, cards in terms if cards.name == "SPCD"]
+            case.held = supports.enforced(case.held, enforced)
 
 
 def add_condition_groups(model: Model, supports: SupportSets, loads: LoadSets) -> None:
@@ -68,12 +72,14 @@ def name_cards(model: Model, control: Control) -> None:
     if "DTI" in unknown and (model.bulk["DTI"].words(0) == b"UNITS").all():
         unknown.remove("DTI")  # this table only names the units, for export
     deck.keywords["model"] += unknown
-    if refused := unknown + ([] if control.selects else model.present(SELECTED)):
+    read = {"MPC", "MPCADD"} if control.has("MPC") else set()
+    read |= {"TEMP", "TEMPD"} if control.has("TEMPERATURE") and control.selects else set()
+    if refused := unknown + ([] if control.selects else model.present(SELECTED - read)):
         deck.refusals["model"].append(
             f"its {', '.join(refused)} cards may change the answer, and cannot be represented: "
             "remove them"
         )
-    if idle := model.present(SELECTED):
+    if idle := model.present(SELECTED - read):
         deck.notices["model"].append(f"{', '.join(idle)} ignored: no subcase selects them")
     deck.notices["model"] += control.notices
 

@@ -11,15 +11,27 @@ from .vocabulary import HARMLESS_COMMANDS
 _STATIC = ("101", "SESTATIC", "SESTATICS", "1", "24", "STATIC", "STATICS", "200", "DESOPT")
 _LINEAR_DYNAMIC = ("103", "SEMODES", "105", "SEBUCKL", "107", "108", "109", "110", "111", "112")
 _REFUSED: dict[str, Part] = {
-    **dict.fromkeys(("MPC", "BCSET", "BGSET", "BCONTACT", "K2GG", "K2PP", "NLPARM"), "model"),
+    **dict.fromkeys(("BCSET", "BGSET", "BCONTACT", "K2GG", "K2PP", "NLPARM"), "model"),
     **dict.fromkeys(("NLSTEP", "SYM", "SYMCOM", "SUPER", "MODCHG", "DEACTEL"), "model"),
     **dict.fromkeys(("AXISYMMETRIC", "DSYM", "RESTART", "CNTNLSUB", "GLOBSUB"), "model"),
-    **dict.fromkeys(("TEMPERATURE", "DEFORM", "DLOAD", "CLOAD", "LOADSET", "P2G"), "load"),
+    **dict.fromkeys(("DEFORM", "DLOAD", "CLOAD", "LOADSET", "P2G"), "load"),
     **dict.fromkeys(("STATSUB", "BOLTLD", "PRETENSION", "METHOD"), "load"),
     **dict.fromkeys(("SUPORT", "SUPORT1", "INREL"), "support"),
     **dict.fromkeys(("M2GG", "MFLUID"), "mass"),
 }
-_READ = ("LOAD", "SPC", "SUBCASE", "SUBCOM", "SUBSEQ", "SUBTITLE", "LABEL", "ANALYSIS", "REPCASE")
+_READ = (
+    "LOAD",
+    "SPC",
+    "SUBCASE",
+    "SUBCOM",
+    "SUBSEQ",
+    "SUBTITLE",
+    "LABEL",
+    "ANALYSIS",
+    "REPCASE",
+    "MPC",
+    "TEMPERATURE",
+)
 _DESIGN = ("DESOBJ", "DESGLB", "DESSUB", "WEIGHT", "MINMAX", "MAXMIN")
 _NAMES = (*_READ, *_REFUSED, *_DESIGN, "NSM", *sorted(HARMLESS_COMMANDS))
 _HEAT = re.compile(r"^HEAT$|(HEAT|SYSTEM\(56\))\s*=\s*1")
@@ -29,10 +41,15 @@ _COMMAND = re.compile(r"\s*([A-Z][A-Z0-9]*)\s*(?:\(([^)]*)\))?[\s=,]*(.*)", re.I
 
 @dataclass(frozen=True)
 class Subcase:
-    """The number of its SPC set, or 0, and the factor and number of each of its load sets."""
+    """The number of its SPC set, or 0, and the factor and number of each of its other sets.
+
+    `moved` is the factor on the displacements that the SPC set prescribes.
+    """
 
     supports: int
     loads: list[tuple[float, int]]
+    temperatures: list[tuple[float, int]] = field(default_factory=list)
+    moved: float = 1.0
 
 
 @dataclass
@@ -93,10 +110,22 @@ class Control:
                 found[name] = _combination(scope, plain)
             else:
                 commands = common.commands | scope.commands
-                load, supports = (_number(word, commands) for word in ("LOAD", "SPC"))
-                found[name] = Subcase(supports, [(1.0, load)] if load else [])
+                load, supports, warm = (
+                    _number(x, commands) for x in ("LOAD", "SPC", "TEMPERATURE")
+                )
+                found[name] = Subcase(
+                    supports, [(1.0, load)] * bool(load), [(1.0, warm)] * bool(warm)
+                )
                 plain.append(found[name])
         return found
+
+    def shared(self, word: str) -> int:
+        """The set that a command selects in every subcase alike, or 0."""
+        common, *scopes = self._scopes
+        plain = [one for one in scopes if one.title.startswith("subcase")] or [common]
+        if len(numbers := {_number(word, common.commands | one.commands) for one in plain}) > 1:
+            raise InputError(f"the subcases differ in their {word}: give one above them all")
+        return numbers.pop()
 
     def _take(self, word: str, option: str, value: str) -> bool:
         """Whether the command is one that is read or refused."""
@@ -125,6 +154,9 @@ class Control:
                 self.refusals.append((_REFUSED[word], text))
         elif word in (*_READ, *_DESIGN):
             commands = self._scopes[-1].commands
+            if word == "TEMPERATURE" and option.strip().startswith(("INIT", "MAT")):
+                word = "initial temperature" if "INIT" in option else "materials' temperature"
+            value = "0" if word in ("MPC", "TEMPERATURE") and value.upper() == "NONE" else value
             if word in ("LOAD", "SPC") and commands.get(word, value) != value:
                 text = f"{self._scopes[-1].title} selects {word} twice: keep one"
                 self.refusals.append(("load" if word == "LOAD" else "support", text))
@@ -138,7 +170,6 @@ class Control:
         linear = self._solution in ("101", "SESTATIC")
         return (
             value in ("0", "NONE")
-            or (word == "TEMPERATURE" and option.strip().startswith(("INIT", "MAT")))
             or (word == "SUPER" and value == "ALL")
             or (word in ("METHOD", "NLPARM") and linear and "LGDISP" not in option)
         )
@@ -194,4 +225,7 @@ def _combination(scope: _Scope, earlier: list[Subcase]) -> Subcase:
         raise InputError(f"{scope.title} needs a SUBSEQ with a factor for each subcase before it")
     terms = list(zip(map(float, words), earlier[-len(words) :], strict=True))
     loads = [(factor * own, number) for factor, one in terms for own, number in one.loads if factor]
-    return Subcase(earlier[-1].supports, loads)
+    warm = [(factor, number) for factor, one in terms for _, number in one.temperatures if factor]
+    if len(held := {one.supports for factor, one in terms if factor} or {earlier[-1].supports}) > 1:
+        raise InputError(f"{scope.title} combines subcases whose supports differ: remove it")
+    return Subcase(held.pop(), loads, warm, sum(factor for factor, _ in terms))

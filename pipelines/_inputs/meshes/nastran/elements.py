@@ -94,7 +94,7 @@ class Elements:
         for block in self.blocks:
             for number, rows in rows_by_value(block.properties):
                 deck.add_to_groups(block.kind, block.labels[rows], [number] * (number >= 0))
-            if self._carries_stiffness(block):
+            if self.carries_stiffness(block):
                 deck.add_structural(block.cards.name, block.dim)
         for name in self._others:
             deck.add_structural(name, 0)
@@ -143,7 +143,7 @@ class Elements:
             return np.where((properties < 0) & np.isin(own, list(self.properties)), own, properties)
         return properties
 
-    def _carries_stiffness(self, block: Block) -> bool:
+    def carries_stiffness(self, block: Block) -> bool:
         """Meshers write boundaries as shells and unoriented bars, with no property of their own."""
         name = block.cards.name
         if block.dim == self.dim or (block.dim == 1 and name != "CBAR"):

@@ -16,10 +16,12 @@ _WIDTHS: dict[Part, dict[str, int]] = {
     | {"CTETRA": 12, "CPYRAM": 15, "CPENTA": 17, "CHEXA": 22}
     | {"CTRIA3": 13, "CTRIAR": 13, "CQUAD4": 14, "CQUADR": 14, "CTRIA6": 14, "CQUAD8": 17}
     | {"CQUAD": 12, "CPLSTN3": 7, "CPLSTN4": 7, "CPLSTN6": 11, "CPLSTN8": 11}
-    | {"CPLSTS3": 15, "CPLSTS4": 16, "CPLSTS6": 19, "CPLSTS8": 20},
+    | {"CPLSTS3": 15, "CPLSTS4": 16, "CPLSTS6": 19, "CPLSTS8": 20}
+    | {"CROD": 4, "CONROD": 7, "PROD": 5, "CTUBE": 4, "PTUBE": 4, "CBAR": 8, "CBEAM": 8}
+    | {"PBAR": 18, "CELAS1": 6, "CELAS2": 8, "CBUSH": 13, "RBAR": 9},
     "support": {"SPC": 7},
     "load": {"FORCE": 7, "FORCE1": 5, "FORCE2": 7, "MOMENT": 7, "MOMENT1": 5, "MOMENT2": 7}
-    | {"PLOAD": 6, "PLOAD4": 14, "GRAV": 7, "SPCD": 7},
+    | {"PLOAD": 6, "PLOAD4": 14, "GRAV": 7, "SPCD": 7, "RFORCE": 8, "TEMP": 7, "TEMPD": 8},
     "material": {"PSOLID": 7, "PSHELL": 12, "PPLANE": 5, "MAT1": 16, "MAT2": 24, "MAT9": 56}
     | {"MAT11": 16, "MAT9ORT": 16, "MATORT": 16},
     "mass": {"CONM2": 14},
@@ -33,8 +35,10 @@ _GAPS = {
     "CPLSTS3": [7, 8, 9, 10],
     "CPLSTS4": [7, 8, 9, 10],
     "CONM2": [7],
+    "PBAR": [6],
 }
 _NAMES = {("PSHELL", 12): "ZOFFS", ("MATORT", 16): "IYLD", ("MATORT", 18): "SY"}
+_NAMES |= {("RFORCE", 8): "RACC", ("PBAR", 6): "NSM", ("PBAR", 18): "I12"}
 # OptiStruct's flags, which govern the rest of their line. CORDM is read with the sections; the
 # others are for damping, follower forces, viscoelasticity and explicit dynamics.
 _FLAGS = (b"CORDM", b"RAYL", b"ROT", b"MODULI", b"EXPLICIT")

@@ -1,6 +1,7 @@
 """The nodes, and the coordinate systems that they and their loads are given in."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -66,7 +67,7 @@ class Grids:
         self._given, self._given_in = self._cards.reals(range(2, 5)), self._column(1)
         self.points = self._located(np.arange(len(self.numbers)))
 
-    @property
+    @cached_property
     def displacement_systems(self) -> np.ndarray:
         return self._column(5)
 
@@ -95,6 +96,11 @@ class Grids:
                 points[systems == number]
             )
         return directions
+
+    def axes_of(self, places: np.ndarray) -> np.ndarray:
+        """(n, 3, 3), whose columns are the directions of some nodes' displacement systems."""
+        systems = self.displacement_systems[places]
+        return self.directions(systems, self.points[places]).swapaxes(1, 2)
 
     def _column(self, column: int) -> np.ndarray:
         default = self._defaults.integers(column)

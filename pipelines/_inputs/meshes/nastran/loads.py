@@ -61,7 +61,7 @@ class LoadSets:
         """The nodes and faces that the set acts on."""
         case, deck, key = Case(), self._model.deck, f"load:{number}"
         for _, cards in self.terms(number):
-            if cards.name in LOADS - {"GRAV"}:
+            if cards.name in LOADS - {"GRAV", "RFORCE", "SPCD"}:
                 self.apply(cards, 1.0, case)
         for labels, _ in case.nodal:
             deck.add_node_set(key, labels)
@@ -73,15 +73,16 @@ class LoadSets:
     def apply(self, cards: Cards, factor: float, case: Case) -> None:
         model = self._model
         if cards.name in OTHER_LOADS:
-            if cards.name != "SPCD" or cards.reals([3, 6]).any():
-                raise InputError(
-                    f"{cards.name} cannot be represented: replace it by forces or pressures"
-                )
-        elif cards.name == "GRAV":
+            raise InputError(
+                f"{cards.name} cannot be represented: replace it by forces or pressures"
+            )
+        if cards.name == "GRAV":
             case.bodies += _gravity(model, cards, factor)
+        elif cards.name == "RFORCE":
+            case.bodies += [one for card in cards for one in _spin(model, card, factor)]
         elif cards.name in ("PLOAD2", "PLOAD4"):
             case.faces += [_scaled(load, factor) for load in face_loads(model, cards)]
-        else:
+        elif cards.name != "SPCD":  # which goes with the supports
             places, vectors = (_lumped if cards.name == "PLOAD" else _concentrated)(model, cards)
             columns = (3, 0) if cards.name.startswith("MOMENT") else (0, 3)
             case.nodal.append(
@@ -141,4 +142,17 @@ def _gravity(model: Model, cards: Cards, factor: float) -> list[BodyLoad]:
         raise InputError("GRAV is given in a system that is not rectangular: use the basic one")
     vectors = cards.reals([2]) * cards.reals(range(3, 6))
     total = factor * np.einsum("ni,nij->j", vectors, np.array([one.axes for one in systems]))
-    return [BodyLoad(total, per_mass=True)] * bool(total.any())
+    return [BodyLoad(total, None, True, model.deck.masses)] * bool(total.any())
+
+
+def _spin(model: Model, card: Cards, factor: float) -> list[BodyLoad]:
+    """A times R is in turns for each unit of time, about a line through G."""
+    grids, system = model.grids, model.grids.system(int(card.integers(2)[0]))
+    if system.kind != "R" or factor < 0:
+        raise InputError("RFORCE needs a rectangular system, and no negative factor: correct it")
+    centre = np.zeros(3)
+    if card.integers(1)[0]:
+        centre = grids.points[grids.numbering.find(card.integers(1), "RFORCE")[0]]
+    rate = 2 * np.pi * card.reals(3)[0] * card.reals(range(4, 7))[0] @ system.axes
+    vector = factor * np.linalg.norm(rate) * rate
+    return [BodyLoad(vector, None, True, model.deck.masses, centre)] * bool(vector.any())

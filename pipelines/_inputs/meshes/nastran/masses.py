@@ -38,10 +38,11 @@ def _add_concentrated(model: Model) -> None:
     offsets = np.einsum("ni,nij->nj", cards.reals(range(4, 7)), axes)
     offsets[systems < 0] -= points[systems < 0]
     offsets[np.abs(offsets).max(axis=1) < 1e-6 * np.ptp(grids.points, axis=0).max()] = 0
-    rotary = np.abs(cards.without(b"RAYL").reals(range(8, 14))).max(axis=1) > 0
+    listed = cards.without(b"RAYL").reals(range(8, 14)) * [1, -1, 1, -1, -1, 1]
+    rotary = axes.swapaxes(1, 2) @ listed[:, [[0, 1, 3], [1, 2, 4], [3, 4, 5]]] @ axes
     rows = zip(cards.integers(0), grids.labels[places], masses, offsets, rotary, strict=True)
     model.deck.masses += [
-        NodalMass(f"CONM2 {number}", int(label), float(mass), offset, bool(turns))
-        for number, label, mass, offset, turns in rows
-        if mass or turns
+        NodalMass(f"CONM2 {number}", int(label), float(mass), offset, inertia)
+        for number, label, mass, offset, inertia in rows
+        if mass or inertia.any()
     ]

@@ -5,12 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...._errors import InputError
+from ..voigt import VOIGT
 from .cards import Cards
 from .model import Model
 from .vocabulary import CYCLIC_MATERIALS, MATERIALS, OTHER_MATERIALS
 
 _DENSITY = {"MAT1": 4, "MAT2": 7, "MAT8": 7, "MAT9": 22, "MAT11": 10}
 _DENSITY |= dict.fromkeys(CYCLIC_MATERIALS, 7)
+# The column of the first coefficient of expansion, and which strains have one. TREF follows them.
+_EXPANSION = {"MAT1": (5, [0]), "MAT2": (8, [0, 1, 5]), "MAT8": (8, [0, 1])}
+_EXPANSION |= {"MAT9": (23, [0, 1, 2, 5, 3, 4])}
+_EXPANSION |= dict.fromkeys(("MAT11", *CYCLIC_MATERIALS), (11, [0, 1, 2]))
 _IN_PLANE = np.ix_([0, 1, 5], [0, 1, 5])
 
 
@@ -19,6 +24,8 @@ class Material:
     card: str
     stiffness: np.ndarray
     density: float | None
+    expansion: np.ndarray | None = None
+    unstrained: float = 0.0  # at this temperature
 
 
 def read_material(model: Model, number: int, gives_nu13: bool) -> Material:
@@ -31,7 +38,7 @@ def read_material(model: Model, number: int, gives_nu13: bool) -> Material:
         for name in model.present(MATERIALS | OTHER_MATERIALS)
         for card in model.bulk[name].where(model.bulk[name].integers(0) == number)
     ]
-    # Tables against temperature act only with a TEMPERATURE command, which is refused.
+    # Tables against temperature act only with a TEMPERATURE command, and are then refused.
     cards = [card for card in cards if not card.name.startswith("MATT")]
     if others := [card.name for card in cards if card.name in OTHER_MATERIALS]:
         raise InputError(f"{others[0]} {number} cannot be represented: give a linear MAT1 or MAT9")
@@ -44,7 +51,15 @@ def read_material(model: Model, number: int, gives_nu13: bool) -> Material:
         raise InputError(f"{card.name} {number} is not a stable material: correct its constants")
     if (density := float(card.reals(_DENSITY[card.name], np.nan)[0])) < 0:
         raise InputError(f"{card.name} {number} has a negative density: correct it")
-    return Material(card.name, stiffness, None if np.isnan(density) else density)
+    (first, strains), strain = _EXPANSION[card.name], np.zeros(6)
+    *given, unstrained = card.without(b"RAYL", b"MODULI").reals(
+        range(first, first + len(strains) + 1)
+    )[0]
+    strain[slice(3) if card.name == "MAT1" else strains] = given
+    expansion = strain[VOIGT] * (1 + np.eye(3)) / 2 if strain.any() else None
+    return Material(
+        card.name, stiffness, None if np.isnan(density) else density, expansion, unstrained
+    )
 
 
 def _stiffness(model: Model, card: Cards, number: int, gives_nu13: bool) -> np.ndarray:

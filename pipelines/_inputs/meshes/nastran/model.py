@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ...._errors import InputError
 from ..deck import Deck, Part
+from ..draft import Key
 from .elements import Block, Elements
 from .grids import Grids
 from .lines import Bulk
@@ -15,12 +16,16 @@ from .lines import Bulk
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """The cards and the mesh that they make, and the `deck` that is being filled."""
+    """The cards and the mesh that they make, and the `deck` that is being filled.
+
+    `unstrained` has each section's reference temperature, by the key of its cells.
+    """
 
     bulk: Bulk
     grids: Grids
     elements: Elements
     deck: Deck
+    unstrained: dict[Key, float] = field(default_factory=dict)
 
     @contextmanager
     def refusing(self, *parts: Part) -> Iterator[None]:

@@ -63,7 +63,7 @@ def _add_property(model: Model, number: int, members: Members, gives_nu13: bool)
         material = _material(model, card, identity, gives_nu13)
     name = f"material_{identity}"
     if card.name == "PSOLID" and material.card == "MAT1":
-        model.deck.sections.append(Section(number, name, material.stiffness, material.density))
+        _add_section(model, number, name, material, np.zeros(8))
         return
     traits = [_traits(model, card, material, block, rows) for block, rows in members]
     variants, which = _distinct(np.concatenate(traits))
@@ -77,11 +77,24 @@ def _add_property(model: Model, number: int, members: Members, gives_nu13: bool)
         key: Key = number if len(variants) == 1 else f"section {number}.{index + 1}"
         for (block, rows), share in zip(members, shares, strict=False) if key != number else ():
             model.deck.add_to_groups(block.kind, block.labels[rows[share == index]], [key])
-        along, normal = variant[1:4], variant[4:]
-        axes = np.array([along, np.cross(normal, along), normal])
-        stiffness = rotated(material.stiffness, axes.T) if along.any() else material.stiffness
-        thickness = float(variant[0]) or None
-        model.deck.sections.append(Section(key, name, stiffness, material.density, thickness))
+        _add_section(model, key, name, material, variant)
+
+
+def _add_section(model: Model, key: Key, name: str, material: Material, traits: np.ndarray) -> None:
+    stiffness, expansion, cylinder = material.stiffness, material.expansion, None
+    if (along := traits[1:4]).any():
+        axes = np.column_stack([along, np.cross(traits[4:7], along), traits[4:7]])
+        stiffness = rotated(stiffness, axes)
+        expansion = None if expansion is None else axes @ expansion @ axes.T
+    if traits[7]:
+        system = model.grids.system(int(traits[7]))
+        cylinder = system.origin + np.outer([0, 1], system.axes[2])
+    thickness = float(traits[0]) or None
+    model.deck.sections.append(
+        Section(key, name, stiffness, material.density, thickness, None, expansion, cylinder)
+    )
+    if expansion is not None:
+        model.unstrained[key] = material.unstrained
 
 
 def _property(model: Model, number: int, element: str) -> Cards:
@@ -119,30 +132,34 @@ def _material(model: Model, card: Cards, identity: int, gives_nu13: bool) -> Mat
 
 
 def _solid_axes(model: Model, card: Cards, block: Block, rows: np.ndarray) -> np.ndarray:
-    """(n, 6): x and z of the property's system CORDM, or of the element's own if it has one."""
+    """(n, 7): x and z of the system CORDM, the element's own if it has one; or else the number of
+    a cylindrical one."""
     systems = np.full(len(block.nodes), card.integers(2)[0])
     owners, words = block.cards.after(b"CORDM")
     angled = (np.strings.find(words[:, 0], b".") >= 0) | (words[:, 1] != b"")
     systems[owners] = block.cards.as_integers(np.where(angled, b"-1", words[:, 0]))
-    axes = np.empty((len(rows), 6))
+    axes = np.zeros((len(rows), 7))
     for number, own in rows_by_value(systems[rows]):
-        if number < 0 or model.grids.system(number).kind != "R":
+        if number < 0 or model.grids.system(number).kind == "S":
             raise InputError(
                 f"CORDM of PSOLID {card.integers(0)[0]} or its elements turns the material from "
-                "cell to cell, which cannot be represented: use a rectangular system"
+                "cell to cell, which cannot be represented: use a rectangular or cylindrical system"
             )
-        axes[own] = model.grids.system(number).axes[[0, 2]].ravel()
+        if (system := model.grids.system(number)).kind == "C":
+            axes[own, 6] = number
+        else:
+            axes[own, :6] = system.axes[[0, 2]].ravel()
     return axes
 
 
 def _traits(
     model: Model, card: Cards, material: Material, block: Block, rows: np.ndarray
 ) -> np.ndarray:
-    """(n, 7): thickness, and the material's first axis and normal, or zeros if it is isotropic."""
+    """(n, 8): thickness; the material's first axis and normal, or zeros; a cylindrical system."""
     if card.name == "PSOLID":
         return np.c_[np.zeros(len(rows)), _solid_axes(model, card, block, rows)]
     axes = np.zeros((len(rows), 6)) if material.card == "MAT1" else _axes(model, block, rows)
-    return np.c_[_thicknesses(card, block, rows), axes]
+    return np.c_[_thicknesses(card, block, rows), axes, np.zeros(len(rows))]
 
 
 def _thicknesses(card: Cards, block: Block, rows: np.ndarray) -> np.ndarray:

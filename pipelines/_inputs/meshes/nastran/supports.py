@@ -1,13 +1,13 @@
-"""The constraint sets, and the freedoms that they hold in the basic system."""
+"""The constraint sets, and the freedoms that they hold."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ...._errors import InputError
+from ..deck import Held
 from .cards import Cards
-from .elements import rows_by_value
 from .model import Model, freedoms
 
 
@@ -45,25 +45,38 @@ class SupportSets:
         places = [self._entries(cards)[0] for cards in self._members(number)]
         return self._model.grids.labels[np.concatenate([np.zeros(0, int), *places])]
 
-    def held(self, number: int) -> list[tuple[np.ndarray, Sequence[int]]]:
+    def held(self, number: int, moved: float) -> Held:
         """What a set holds, with the constraints on the GRID cards, which hold in every subcase."""
         grids = self._model.grids
         held, permanent = np.zeros((len(grids.numbers), 6), bool), grids.permanent_constraints
         held[permanent != 0] = freedoms(permanent[permanent != 0], "a GRID card")
+        values = np.zeros(held.shape)
         for cards in self._members(number) if number else ():
-            if cards.name == "SPC" and cards.reals([3, 6]).any():
-                raise InputError(
-                    f"SPC set {number} prescribes a displacement that is not zero, which cannot "
-                    "be represented: replace it by a force"
-                )
-            places, components = self._entries(cards)
-            np.logical_or.at(held, places, freedoms(components, f"{cards.name} {number}"))
+            places, components, given = self._entries(cards)
+            which = freedoms(components, f"{cards.name} {number}")
+            np.logical_or.at(held, places, which)
+            rows, columns = np.nonzero(which * given[:, None])
+            values[places[rows], columns] = moved * given[rows]
         places = np.flatnonzero(held.any(axis=1))
-        codes = self._in_basic(places, held[places]) @ (1 << np.arange(6))
-        return [
-            (grids.labels[places[rows]], [index for index in range(6) if code >> index & 1])
-            for code, rows in rows_by_value(codes)
-        ]
+        return Held(grids.labels[places], held[places], values[places], grids.axes_of(places))
+
+    def enforced(self, held: Held, terms: list[tuple[float, Cards]]) -> Held:
+        """SPCD cards, each with a factor, take the place of the set's own displacements."""
+        if not terms:
+            return held
+        labels = self._model.grids.labels
+        values, given = np.zeros((2, len(labels), 6))
+        for factor, cards in terms:
+            places, components, sizes = self._entries(cards)
+            np.add.at(values, places, factor * sizes[:, None] * freedoms(components, "SPCD"))
+            np.add.at(given, places, freedoms(components, "SPCD"))
+        rows = np.searchsorted(labels, held.nodes)
+        own = np.where(given[rows] > 0, values[rows], held.values) * held.which
+        values[rows] *= ~held.which
+        if (loose := values.any(axis=1)).any():
+            number = self._model.grids.numbers[loose][0]
+            raise InputError(f"SPCD moves GRID {number} where no SPC holds it: add one")
+        return replace(held, values=own)
 
     def _members(self, number: int, outer: tuple[int, ...] = ()) -> list[Cards]:
         if number in self._unions and number not in outer:
@@ -73,14 +86,14 @@ class SupportSets:
             raise InputError(f"SPC set {number} is used but has no SPC or SPC1 card: add them")
         return self._cards[number]
 
-    def _entries(self, cards: Cards) -> tuple[np.ndarray, np.ndarray]:
-        """The places of the nodes, and their components. Scalar points have none."""
-        if cards.name == "SPC":
+    def _entries(self, cards: Cards) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The places of the nodes, their components and their values. Scalar points have none."""
+        if cards.name != "SPC1":
             low, components = cards.integers([1, 4]).ravel(), cards.integers([2, 5]).ravel()
-            high = low
+            high, values = low, cards.reals([3, 6]).ravel()
         else:
             owners, low, high = cards.ranges(2)
-            components = cards.integers(1)[owners]
+            components, values = cards.integers(1)[owners], np.zeros(len(owners))
             if len(np.unique(owners)) < len(cards):
                 raise InputError("an SPC1 card lists no node: correct it")
         numbering = self._model.grids.numbering
@@ -88,20 +101,4 @@ class SupportSets:
         if not components[real].all():
             raise InputError(f"an {cards.name} card has no components: give some of 123456")
         items, places = numbering.between(low[real], high[real], cards.name)
-        return places, components[real][items]
-
-    def _in_basic(self, places: np.ndarray, held: np.ndarray) -> np.ndarray:
-        """Freedoms carry over if they span the same space as some of the basic axes."""
-        grids = self._model.grids
-        systems = grids.displacement_systems[places]
-        directions = grids.directions(systems, grids.points[places])
-        shares = held.reshape(-1, 2, 3) @ directions**2
-        askew = (np.abs(shares - shares.round()) > 1e-8).any(axis=2)
-        turning = np.isin(grids.labels[places], [one.reference for one in self._model.deck.spiders])
-        if (wrong := askew[:, 0] | (askew[:, 1] & turning)).any():
-            raise InputError(
-                f"GRID {grids.numbers[places[wrong][0]]} is held along some axes of its "
-                f"displacement system (CD) {systems[wrong][0]}, and a turned support cannot be "
-                "represented: hold all three, or use the basic system"
-            )
-        return shares.reshape(-1, 6) > 0.5
+        return places, components[real][items], values[real][items]

@@ -22,7 +22,6 @@ from abaqus_decks import (
     resultants,
     step,
 )
-from cases import solid_forces
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -64,13 +63,16 @@ def problem(write):
 )
 def test_supports_without_a_step(write, row, freedoms):
     [case] = read_abaqus(write(BAR + f"*BOUNDARY\nWALL, {row}\n")).cases.values()
-    assert [(n.tolist(), f) for n, f in case.held] == [([1, 5, 9, 13], [f]) for f in freedoms]
+    rows, found = np.nonzero(case.held.which)
+    assert [*zip(case.held.nodes[rows], found, strict=True)] == [
+        (n, f) for n in (1, 5, 9, 13) for f in freedoms
+    ]
 
 
 def test_supports_last_until_they_are_renewed(write):
     steps = step("*BOUNDARY\n4, 1\n") + step("") + step("*BOUNDARY, OP=NEW\n8, 1\n")
     cases = read_abaqus(write(BAR + "*BOUNDARY\n1, 1\n" + steps)).cases
-    assert [case.held[0][0].tolist() for case in cases.values()] == [[1, 4], [1, 4], [8]]
+    assert [case.held.nodes.tolist() for case in cases.values()] == [[1, 4], [1, 4], [8]]
 
 
 def test_loads_add_within_a_step_and_replace_earlier_ones(problem):
@@ -189,15 +191,13 @@ def test_notices(write):
 LOADED = BAR + CLAMP + step(PULL)
 REFUSED = {
     "CONTACT PAIR": LOADED.replace("*STEP", "*CONTACT PAIR\nEND, END\n*STEP"),
-    "TIE": LOADED.replace("*STEP", "*TIE, NAME=T\nEND, END\n*STEP"),
-    "EQUATION": LOADED.replace("*STEP", "*EQUATION\n2\n4, 1, 1, 8, 1, -1\n*STEP"),
+    "the same nodes": LOADED.replace("*STEP", "*TIE, NAME=T\nEND, END\n*STEP"),
+    "differ in size": LOADED.replace("*STEP", "*EQUATION\n2\n4, 1, 1, TIP, 1, -1\n*STEP"),
     "type PLANE": LOADED.replace("*STEP", "*MPC\nPLANE, 4, 8, 12, 16\n*STEP"),
     "NOVELTY": LOADED.replace("*STEP", "*NOVELTY\n*STEP"),
-    "only some directions": BAR + "*KINEMATIC COUPLING, REF NODE=101\nTIP, 1\n" + step(PULL),
-    "non-zero displacement": BAR + CLAMP + step(PULL + "*BOUNDARY\n8, 1, 1, 0.1\n"),
-    "oblique": LOADED + step("*TRANSFORM, NSET=TIP\n1, 2, 0, 0, 0, 1\n*BOUNDARY\n8, 1\n"),
-    "TEMPERATURE": BAR + CLAMP + step(PULL + "*TEMPERATURE\nALL, 100\n"),
-    "CENTRIF": BAR + CLAMP + step("*DLOAD\nE, CENTRIF, 1, 0, 0, 0, 0, 0, 1\n"),
+    "TYPE=VELOCITY": BAR + CLAMP + step(PULL + "*BOUNDARY, TYPE=VELOCITY\n8, 1, 1, 0.1\n"),
+    "gradient through a section": BAR + CLAMP + step(PULL + "*TEMPERATURE\nALL, 100, 2\n"),
+    "type CORIO": BAR + CLAMP + step("*DLOAD\nE, CORIO, 1, 0, 0, 0, 0, 0, 1\n"),
     "bending": STRIP + CLAMP + step("*DLOAD\nE, P, 1\n"),
     "PLASTIC": LOADED.replace("*DENSITY", "*PLASTIC\n1, 0\n*DENSITY"),
     "varies with temperature": LOADED.replace("1000, 0.3", "1000, 0.3, 20\n900, 0.3, 99"),
@@ -256,6 +256,45 @@ FOR_CALCULIX = {
     + "*ELEMENT, TYPE=DCOUP3D, ELSET=D\n9, 101\n"
     + "*DISTRIBUTING COUPLING, ELSET=D\n4, 1.\n8, 2.\n16, 4.\n"
     + step("*CLOAD\n101, 2, 1.\n"),
+    "prescribed": BAR
+    + CLAMP
+    + "*AMPLITUDE, NAME=A\n0, 0, 4, 8\n"
+    + step("*BOUNDARY\nTIP, 2, 2, 0.1\n8, 2, 2, 0.2\n")
+    + step("*BOUNDARY, AMPLITUDE=A\n4, 1, 1, 0.01\n")
+    + step("*BOUNDARY, OP=NEW\nWALL, 1, 3\n" + PULL),
+    "oblique": BAR
+    + CLAMP
+    + "*TRANSFORM, NSET=TIP, TYPE=C\n0, -1, -2, 1, 0, -2\n"
+    + step("*BOUNDARY\nTIP, 1, 1, 0.01\n*CLOAD\n3, 2, 1.\n").replace(
+        "NSET=ALL", "NSET=ALL, GLOBAL=YES"
+    ),
+    "rigid": BAR
+    + CLAMP
+    + "*RIGID BODY, NSET=TIP, REF NODE=101, ROT NODE=102\n"
+    + step("*BOUNDARY\n101, 2\n102, 1, 1, 0.01\n*CLOAD\n102, 3, 1.\n101, 3, 1.\n"),
+    "kinematic": BAR
+    + CLAMP
+    + "*COUPLING, REF NODE=101, SURFACE=END, CONSTRAINT NAME=C\n*KINEMATIC\n1, 1\n"
+    + "*BOUNDARY\n101, 2, 4\n"
+    + BENT,
+    "equation": BAR + CLAMP + "*EQUATION\n3\n4, 1, 1., 8, 2, -2.\n11, 3, 0.5\n" + BENT,
+    "springs": BAR
+    + CLAMP
+    + "*ELEMENT, TYPE=SPRING1, ELSET=G\n11, 4\n*ELEMENT, TYPE=SPRING2, ELSET=T\n12, 8, 15\n"
+    + "*ELEMENT, TYPE=SPRINGA, ELSET=A\n13, 16, 101\n*BOUNDARY\n101, 1, 3\n"
+    + "*SPRING, ELSET=G\n2\n9.\n*SPRING, ELSET=T\n1, 3\n50.\n*SPRING, ELSET=A\n\n20.\n"
+    + BENT,
+    "mass and spin": BAR
+    + CLAMP
+    + "*ELEMENT, TYPE=MASS, ELSET=M\n11, 4\n*MASS, ELSET=M\n3.\n*ELSET, ELSET=BOTH\nE, M\n"
+    + step("*DLOAD\nBOTH, GRAV, 2., 0, 1, 0\n")
+    + step("*DLOAD, OP=NEW\nE, GRAV, 2., 0, 1, 0\n")
+    + step("*DLOAD, OP=NEW\nE, CENTRIF, 4., 0, 2, 0, 0, 0, 1\n"),
+    "warming": elastic(ORTHO).replace("*DENSITY", "*EXPANSION, TYPE=ORTHO\n1e-3, 2e-3, 0\n*DENSITY")
+    + CLAMP
+    + "*INITIAL CONDITIONS, TYPE=TEMPERATURE\nALL, 20\n"
+    + step("*TEMPERATURE\nALL, 30\nTIP, 70\n")
+    + step("*TEMPERATURE\nTIP, 0\n"),
 }
 
 
@@ -269,8 +308,8 @@ def test_displacements_are_those_of_calculix(write, problem, name):
     )
     expected = np.loadtxt(rows).reshape(-1, len(POINTS), 3)
     bar = problem(FOR_CALCULIX[name])
-    stiffness = [read_abaqus(path).sections[0].stiffness] * 3
-    found = topopt.analyze(bar.mesh, stiffness, bar.fixed, solid_forces(bar)).displacement
+    found = topopt.optimize(bar, topopt.Settings(iterations=1, bound_solves=0))
+    found = np.array([found.displacement[bar.cases.index(name)] for name in sorted(bar.cases)])
     assert found == pytest.approx(expected, abs=1e-4 * np.abs(expected).max())
 
 

@@ -187,7 +187,6 @@ REFUSED = {
     "replaces part of the load": SPREAD + load(2) + load(2, node=4),
     "list the freedoms 1, 6": SPREAD.replace("\n1, 6\n", "\n1, 3\n") + load(4),
     "put it on the ROT NODE": WITH_ROT_NODE + load(4),
-    "a pin or a slide": WITH_ROT_NODE + "*BOUNDARY\n101, 1, 6\n" + load(1, node=3),
     "lies on the axis": AROUND + load(1),
     "both an ORIENTATION and a .TRANSFORM": QUARTER + LOCAL + load(1),
     "two .AMPLITUDEs": HELD + CLOCK + step("*DLOAD, AMPLITUDE=A\nE, BX, 1\n*DLOAD\nE, BX, 1\n"),

@@ -63,8 +63,8 @@ def test_a_mesh_takes_no_cell_size(tmp_path):
 @pytest.mark.parametrize(
     ("name", "text", "cause"),
     [
-        ("a.CDB", "/PREP7", "Ansys .cdb files are not supported.*Gmsh.*Netgen"),
-        ("a.dat", "/batch\nnblock,3", "Ansys files are not supported"),
+        ("a.CDB", "/PREP7", "no NBLOCK or EBLOCK"),
+        ("a.rst", "x", "Ansys .rst files are not supported.*Gmsh.*Netgen"),
         ("a.k", "*KEYWORD", "LS-DYNA .k files are not supported"),
         ("a.xyz", "1 2 3", ".xyz files are not supported"),
         ("a.dat", TECPLOT + ZONE, "several zones"),

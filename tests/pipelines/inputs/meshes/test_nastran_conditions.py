@@ -182,7 +182,7 @@ def test_the_axes_of_an_element_override_its_property(write, element, own, commo
     assert section.stiffness[0, 0] == pytest.approx(along_x)
 
 
-@pytest.mark.parametrize("axes", ["-1", "30.", ",30.", "6"])
+@pytest.mark.parametrize("axes", ["-1", "30.", ",30."])
 def test_axes_that_turn_with_the_element_are_refused_unless_it_is_isotropic(problem, axes):
     bulk = BRICK.replace(",7,8\n", f",7,8\n,CORDM,{axes}\n") + ROUND + "FORCE,2,7,,1.,1."
     problem(bulk)
@@ -246,18 +246,17 @@ SPIDER = "GRID,9,,1.,1.,9.\nFORCE,2,9,,1.,1.\n"
 @pytest.mark.parametrize(
     ("bulk", "control", "words"),
     [
-        (BRICK + "MPC,3,5,1,1.,6,1,-1.", SELECT + "\nMPC=3", "MPC"),
+        (BRICK + "MPC,3,5,1,1.,6,1,-1.", SELECT + "\nMPC=4", "MPC set 4"),
         (BRICK + "MPC,3,5,1,1.,6,1,-1.", "", "MPC"),
-        (BRICK + "TEMPD,3,80.", SELECT + "\nTEMP(LOAD)=3", "TEMPERATURE"),
+        (BRICK + "TEMP,3,1,80.", SELECT + "\nTEMP(LOAD)=3", "GRID 2 has no temperature"),
         (BRICK + "MATT1,1,4", SELECT + "\nTEMP(INIT)=3", "MATT1"),
-        (BRICK + "RBAR,3,5,6,123456", SELECT, "RBAR"),
+        (BRICK + "RBAR,3,5,6,1234,23", SELECT, "RBAR 3 leads"),
         (BRICK + "BGSET,3,1,2", SELECT, "BGSET"),
         (BRICK + "NOVEL,3", SELECT, "NOVEL"),
-        (BRICK + "SPCD,2,1,1,.1", SELECT, "SPCD"),
-        (BRICK + "SPC,1,5,1,.1", SELECT, "not zero"),
+        (BRICK + "SPCD,2,5,1,.1", SELECT, "SPCD moves GRID 5"),
         (BRICK + "SPC1,1,17,5", SELECT, "components 17"),
         (BRICK + "SPC1,1,1,50", SELECT, "GRID 50"),
-        (BRICK + "RFORCE,2,1,,1.,1.", SELECT, "RFORCE"),
+        (BRICK + "RFORCE,2,1,,1.,1.\n,2.", SELECT, "RACC"),
         (BRICK + "GRAV,2,,1.,1.\nCMASS2,5,1.,7,1", SELECT, "CMASS2"),
         (BRICK + "PARAM,INREL,-2", SELECT, "inertia relief"),
         (BRICK + "MATS1,1,,PLASTIC", SELECT, "MATS1"),
@@ -265,9 +264,9 @@ SPIDER = "GRID,9,,1.,1.,9.\nFORCE,2,9,,1.,1.\n"
         (BRICK + "FORCE,3,7,,1.,1.", "", "load sets 2, 3"),
         (BRICK + "SPC1,3,1,7", "", "SPC sets 1, 3"),
         (BRICK + "PLOAD4,2,1,1.,,,,1,7", SELECT, "none of its faces"),
-        (BRICK + SPIDER + "RBE2,3,9,3,5,6,7", SELECT, "RBE2 3 joins only"),
-        (BRICK + SPIDER + "RBE3,3,,9,123,1.,123,5,6\n,2.,123,7", SELECT, "unequal weights"),
-        (BRICK + ROUND + "GRDSET,,,,,,6\nSPC1,1,1,7", SELECT, "GRID 7 .* displacement system"),
+        (BRICK + "CBAR,3,3,5,7,0.,0.,1.\n,456", SELECT, "CBAR 3 has '456'"),
+        (BRICK + "CBAR,3,3,5,7,0.,0.,1.\nPBARL,3,1,,I\n,1.", SELECT, "section of type I"),
+        (BRICK + "CGAP,3,3,5,7", SELECT, "CGAP elements carry stiffness"),
         (BRICK, "SOL 106\n" + SELECT, "SOL 106"),
         (BRICK, "SPC=1\nLOAD=8", "load set 8"),
         (PLATE.replace("PSHELL", "PCOMP"), SELECT, "PCOMP 1"),
