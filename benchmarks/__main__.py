@@ -6,6 +6,7 @@ from contextlib import chdir
 
 from . import (
     assembly,
+    conditions,
     footprint,
     infill,
     parts,
@@ -34,6 +35,7 @@ BENCHMARKS = {
         questions.vibration,
         questions.weight,
         questions.heat,
+        conditions.mechanisms,
         speed.pymoto_2d,
         speed.two_at_once,
         release.copolymer,
@@ -60,6 +62,7 @@ BENCHMARKS = {
         release.bricks,
         release.bracket,
         parts.stiffest_bracket,
+        conditions.pinned_bracket,
         parts.lightest_bracket,
         speed.million,
         speed.ten_million,

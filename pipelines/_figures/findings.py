@@ -39,6 +39,7 @@ def statement(problem: Problem) -> list[tuple[str, str]]:
     held = zip(map(np.count_nonzero, problem.fixed.T), "xyz", strict=False)
     if problem.fixed.any():
         rows.append(("held nodes", ", ".join(f"{count:,} along {axis}" for count, axis in held)))
+    rows += _conditions(problem)
     if problem.power.size:
         cooled = np.isfinite(problem.temperature).sum()
         rows.append(
@@ -62,10 +63,39 @@ def statement(problem: Problem) -> list[tuple[str, str]]:
     return [*rows, ("filter", f"radius {problem.filter_radius:.4g}")]
 
 
-def _vector(values: np.ndarray, scale: float = 0.0) -> str:
+def _conditions(problem: Problem) -> list[tuple[str, str]]:
+    """What there is beyond held axes and forces."""
+    relations, rows = problem.relations, []
+    owners, supported = relations.owners, np.strings.startswith(relations.owners, "support")
+    kinds = {
+        "oblique": supported & (np.diff(relations.rows.indptr) > 1),
+        "displaced": relations.values != 0,
+        "springs": np.isfinite(relations.stiffness),
+        "in some cases": ~relations.active.all(axis=0),
+        "connections": ~supported & np.isinf(relations.stiffness) & (owners != ""),
+    }
+    for label, chosen in kinds.items():
+        if names := list(dict.fromkeys(owners[chosen].tolist())):
+            rows.append(
+                (label, ", ".join(names[:8]) + f" and {len(names) - 8} more" * (len(names) > 8))
+            )
+    for spin in problem.spins:
+        about = f"about {_vector(spin.axis, 1)} through {_vector(spin.point)}"
+        rows.append(("spin", f"{problem.cases[spin.case]}: {spin.rate:.6g} radians {about}"))
+    for one in problem.warmings:
+        rise = (
+            "as solved"
+            if one.rise is None
+            else " to ".join(dict.fromkeys(f"{x:.6g}" for x in (one.rise.min(), one.rise.max())))
+        )
+        rows.append(("warming", f"{problem.cases[one.case]}: {rise}"))
+    return rows
+
+
+def _vector(values: np.ndarray, scale: float = 0.0, digits: int = 6) -> str:
     """What is only the rounding of sums of that `scale` is shown as 0."""
     shown = np.where(np.abs(values) > 1e-10 * scale, values, 0)
-    return "(" + ", ".join(f"{x:.6g}" for x in shown) + ")"
+    return "(" + ", ".join(f"{x:.{digits}g}" for x in shown) + ")"
 
 
 def findings(result: Result) -> list[tuple[str, str]]:
@@ -76,6 +106,7 @@ def findings(result: Result) -> list[tuple[str, str]]:
         *_answers(result),
         *[("compliance", f"{result.compliance:.6g}")] * bool(result.cases),
         *(("load case", text) for text in _cases(result)),
+        *(("reactions", text) for text in _reactions(result)),
         *_bound(result),
         (
             "mass",
@@ -100,6 +131,7 @@ def smooth_findings(result: Result, part: Result) -> list[tuple[str, str]]:
         f"{cells}, in {part.seconds:.1f} s"
     )
     rows = [*_answers(part), *(("load case", text) for text in _cases(part))]
+    rows += [("reactions", text) for text in _reactions(part)]
     if part.cases and (averaged := part.problem.averaged).any():
         where = (
             "beside a clamp's edge, a point load or a region's corner; the pictures stipple them"
@@ -120,6 +152,16 @@ def _cases(result: Result) -> list[str]:
         + (f", failure index {case['failure']:.4g}" if "failure" in case else "")
         for name, case in result.cases.items()
     ]
+
+
+def _reactions(result: Result) -> list[str]:
+    """Each support's, in their order, if there are several."""
+    lines = []
+    for name, case in result.cases.items():
+        if len(forces := np.array(case["reactions"])) > 1:
+            shown = [_vector(one, 1e4 * np.abs(forces).max(), 4) for one in forces[:8]]
+            lines.append(f"{name}: {', '.join(shown)}" + ", …" * (len(forces) > 8))
+    return lines
 
 
 def objective_of(problem: Problem) -> str:

@@ -10,15 +10,8 @@ from matplotlib.colors import Normalize
 
 from topopt import Result
 
-from .parts import (
-    CASE_COLOURS,
-    Nodal,
-    draw_averaged,
-    draw_cells,
-    draw_conditions,
-    draw_part,
-    on_page,
-)
+from .conditions import CASE_COLOURS, draw_conditions
+from .parts import Nodal, draw_averaged, draw_cells, draw_part, on_page
 
 STRESS_COLOURS = "turbo"
 _ENLARGED = 0.08  # the largest displacement is drawn as this share of the part's size

@@ -1,6 +1,6 @@
-"""Drawing a mesh's cells and its conditions: flat in 2D, and from one side in 3D."""
+"""Drawing a mesh's cells: flat in 2D, and from one side in 3D."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -15,8 +15,6 @@ from topopt import Mesh, Problem, Result
 from .._exports.triangles import sides_of
 from .scene import FRONT, Scene, draw_triad
 
-CASE_COLOURS = ("#b00020", "#7b1fa2", "#00796b", "#e65100", "#1a237e", "#827717")
-_MOST_MARKS = 24
 _KNOWN: WeakKeyDictionary[Mesh, dict[bytes, Any]] = WeakKeyDictionary()
 
 
@@ -127,57 +125,6 @@ def draw_averaged(axes: Axes, problem: Problem, scene: Scene | None) -> None:
     axes.plot(*points.T, ".", color="white", markersize=1.6, markeredgewidth=0)
 
 
-def draw_conditions(
-    axes: Axes, problem: Problem, scene: Scene | None, cases: Sequence[int] = ()
-) -> None:
-    """Triangles at the supports that can be seen, and a few arrows in each load case's colour."""
-    points, view = problem.mesh.points, scene.view if scene else FRONT
-    held = np.flatnonzero(problem.fixed.any(axis=1))
-    held = _few(held[scene.sees(points[held])] if scene else held)
-    axes.plot(*on_page(points[held], view).T, "^", color="black", markersize=4, clip_on=False)
-    for marked, mark in ((np.isfinite(problem.temperature), "sc"), (problem.point_mass > 0, "ok")):
-        axes.plot(
-            *on_page(points[_few(np.flatnonzero(marked))], view).T,
-            mark,
-            markersize=4,
-            clip_on=False,
-        )
-    length = 0.08 * np.ptp(points, axis=0).max()
-    for case in cases or range(len(problem.cases)):
-        colour = CASE_COLOURS[case % len(CASE_COLOURS)]
-        style = {"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 0}
-        for start, way in _arrows(points, problem.forces[case], length):
-            ends = on_page(np.array([start, start + length * way]), view)
-            axes.annotate("", ends[1], ends[0], arrowprops=style, annotation_clip=False)
-            axes.update_datalim(ends)
-        if (pull := problem.gravity[case].mean(axis=0)).any():
-            start = points.max(axis=0) + 0.3 * length
-            ends = on_page(np.array([start, start + length * pull / np.linalg.norm(pull)]), view)
-            axes.annotate("g", ends[1], ends[0], arrowprops=style, color=colour, ha="center")
-            axes.update_datalim(ends)
-    axes.autoscale_view()
-
-
-def _arrows(
-    points: np.ndarray, forces: np.ndarray, length: float
-) -> list[tuple[np.ndarray, np.ndarray]]:
-    """One stands for the forces in a box as wide as it is long, or less if they cancel there."""
-    sizes = np.linalg.norm(forces, axis=1)
-    nodes = np.flatnonzero(sizes > 1e-9 * sizes.max())
-    if not nodes.size:
-        return []
-    if np.linalg.norm(forces.sum(axis=0)) < 0.1 * sizes.sum():
-        length = min(length, np.ptp(points[nodes], axis=0).max() / 2.5)
-    corner = points[nodes].min(axis=0)
-    _, box = np.unique((points[nodes] - corner) // length, axis=0, return_inverse=True)
-    groups = [nodes[box.ravel() == i] for i in _few(np.unique(box))]
-    totals = [forces[members].sum(axis=0) for members in groups]
-    return [
-        (points[members].mean(axis=0), total / (np.linalg.norm(total) or 1))
-        for members, total in zip(groups, totals, strict=True)
-    ]
-
-
 def slice_cells(result: Result, axis: int, level: float) -> np.ndarray:
     """An image, indexed by the other two axes, of the nearest cell; -1 off the mesh."""
     mesh = result.problem.mesh
@@ -210,9 +157,3 @@ def _creases(mesh: Mesh) -> np.ndarray:
     edges, normals = edges[order], normals[order]
     shared = (edges[1:] == edges[:-1]).all(axis=1)
     return mesh.points[edges[1:][shared & ((normals[1:] * normals[:-1]).sum(axis=1) < 0.75)]]
-
-
-def _few(items: np.ndarray) -> np.ndarray:
-    """Steps of the golden ratio spread evenly, and beat with no grid."""
-    shares = np.arange(_MOST_MARKS) * 0.618034 % 1
-    return items if len(items) <= _MOST_MARKS else items[(shares * len(items)).astype(int)]

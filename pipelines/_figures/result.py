@@ -20,6 +20,7 @@ from .._fine.raster import rasterize
 from .._fine.structure import Structure, cell_edges, fibrous, patterned, stored_phi
 from .._store.cells import cells_where, colours_of, distinctive_axes, origins_of
 from . import FIGURES
+from .conditions import CASE_COLOURS, draw_conditions
 from .history import draw_history
 from .loading import (
     draw_deformed,
@@ -29,15 +30,7 @@ from .loading import (
     draw_temperature,
     panels_size,
 )
-from .parts import (
-    CASE_COLOURS,
-    draw_cells,
-    draw_conditions,
-    draw_part,
-    draw_scale,
-    page_size,
-    slice_cells,
-)
+from .parts import draw_cells, draw_part, draw_scale, page_size, slice_cells
 from .scene import BEHIND
 from .style import CYCLIC, FRACTION, GREY, PHASES, Page, house_style, png, structure_colours
 

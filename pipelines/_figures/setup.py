@@ -1,18 +1,18 @@
-"""The figure of `optimize --check`: the mesh with its supports, loads and regions."""
+"""The figure of `optimize --check`: the mesh with its conditions and its regions."""
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from topopt import Mesh, Problem
 
 from .._exports.triangles import sides_of
 from .._store.cells import colours_of
-from .parts import CASE_COLOURS, draw_cells, draw_conditions, on_page, page_size
+from .conditions import CASE_COLOURS, draw_conditions
+from .parts import draw_cells, on_page, page_size
 from .scene import BEHIND, FRONT, Scene
 from .style import png
 
@@ -38,12 +38,9 @@ def setup_figure(problem: Problem) -> Figure:
             _dot(
                 axes, mesh.points[forces.any(axis=1)], scene, CASE_COLOURS[case % len(CASE_COLOURS)]
             )
-        draw_conditions(axes, problem, scene)
+        legend = draw_conditions(axes, problem, scene, fields=True)
 
-    marks = [Patch(color=colour) for colour in colours] + [Line2D([], [], ls="", marker="^", c="k")]
-    for case in range(len(problem.cases)):
-        marks.append(Line2D([], [], marker=">", color=CASE_COLOURS[case % len(CASE_COLOURS)]))
-    labels = [*names, "held", *(f"load: {name}" for name in problem.cases)]
+    marks, labels = [*(Patch(color=x) for x in colours), *legend.values()], [*names, *legend]
     figure.legend(marks, labels, loc="outside upper center", ncols=min(len(labels), 4))
     return figure
 

@@ -365,5 +365,7 @@ def _further_conditions(problem: topopt.Problem) -> list[np.ndarray]:
     if not plain.all() or (np.diff(relations.rows.indptr) > 1).any():
         softness = np.log1p(np.nan_to_num(relations.stiffness, posinf=0))
         tables += [relations.rows.data, relations.values, softness, relations.active]
-    tables += [np.asarray(x, float) for spin in problem.spins for x in spin]
+    fields = (x for one in (*problem.spins, *problem.warmings) for x in one)
+    tables += [np.asarray(x, float) for x in fields if x is not None]
+    tables += [one.expansion_at() for one in problem.materials if problem.warmings]
     return tables + [one.cylindrical for one in problem.materials if one.cylindrical is not None]

@@ -33,8 +33,14 @@ class Bounds:
 
     def __init__(self, domain: Domain, background: Background, level: Spline) -> None:
         size, problem, self._background = domain.size, domain.problem, background
-        supports = domain.points_of(set(domain.statement.numbers("support")), domain.shape.dim - 2)
-        held = [domain.points_of(domain.needed), supports[level(supports) > -size]]
+        places = set(domain.statement.numbers("support"))
+        supports = domain.points_of(places, domain.shape.dim - 2)
+        supports = supports[level(supports) > -size]
+        # A mechanism would shrink its hold on a support to a pin.
+        if any(one.given.direction is not None for one in responses_of(problem)):
+            faces = domain.points_of(places)
+            supports = np.vstack([supports, faces[level(faces) > -_CORE * size]])
+        held = [domain.points_of(domain.needed), supports]
         inside = level.with_coefficients(1.0 * background.inside)
         held = [points[inside(points) > 0.1] for points in held]  # the rest are deep in regions
         ruled = problem.mesh.centres[background.open & (problem.fill > VOID)]

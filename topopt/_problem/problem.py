@@ -25,7 +25,7 @@ from .._rules.rules import KEYS, Rules
 from .._rules.width import check_width
 from .conditions import ARRAYS, Conditions, cases_in
 from .connections import Equation, Tie, tied_faces
-from .fields import Spin
+from .fields import Spin, Warming
 from .footprint import require_memory
 from .heat import Heat, Temperature
 from .imprint import volume_places
@@ -230,6 +230,11 @@ class Problem:
     def spins(self) -> tuple[Spin, ...]:
         """Each load that spins: its `case`, its `cells` (e,), a `point`, an `axis` and a `rate`."""
         return tuple(self._conditions.spins)
+
+    @property
+    def warmings(self) -> tuple[Warming, ...]:
+        """Each load that warms: its `case`, its `cells` (e,) and `rise` (n,), None if solved."""
+        return tuple(self._conditions.warmings)
 
     @property
     def _names(self) -> list[str]:

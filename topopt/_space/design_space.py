@@ -181,9 +181,9 @@ class DesignSpace:
             if self._coverage is None:
                 project(mixture.filled[span], penalty.beta, edge, bearing[:, span])
             else:
-                covered = mixture.filled[span] * self._coverage[span]
-                project(covered, penalty.beta, edge, bearing[:, span])
-                bearing[1, span] *= self._coverage[span]
+                coverage = np.where(self.designed[span], self._coverage[span], 1)
+                project(mixture.filled[span] * coverage, penalty.beta, edge, bearing[:, span])
+                bearing[1, span] *= coverage
             weights[:, span] = simp(bearing[0, span], mixture.shares[:, span], penalty.powers)
             if len(self.basis):
                 coefficients[span] = weights[:, span].T + self.empty
@@ -298,7 +298,7 @@ def _erosion_for(
     acted_on = cells_at(problem.mesh, anchors_of(problem) | needed_nodes(problem))
     near = smooth(acted_on[None])[0] > 0
     erosion = max((problem.min_width / (2 * radius)) ** 2, _EROSION)
-    return erosion, np.where(near | (problem.fill != DESIGNED), 1, np.sqrt(smooth.coverage))
+    return erosion, np.where(near, 1, np.sqrt(smooth.coverage))
 
 
 def _embedded(embedding: Embedding | CircularMean, rotation: np.ndarray) -> np.ndarray:

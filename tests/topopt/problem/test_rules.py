@@ -118,3 +118,13 @@ def test_the_rules_are_stored_with_the_problem():
     problem = cantilever([SOLID], mirror={"y": 1}, draw="+x", min_width=0.3)
     again = Problem.from_arrays(problem.mesh, problem.materials, problem.to_arrays())
     assert (again.mirror, again.draw, again.extrude, again.min_width) == ({"y": 1}, "+x", None, 0.3)
+
+
+@pytest.mark.filterwarnings("ignore::topopt.DesignWarning")
+def test_a_least_width_does_not_soften_the_finished_design():
+    material = topopt.Material("m", topopt.isotropic(1, 0.3))
+    problem = cantilever([material], min_width=0.3)
+    result = topopt.optimize(problem, topopt.Settings(iterations=20, bound_solves=0))
+    stiffness = np.where(result.design.solid, 1, 1e-9)[:, None, None] * material.stiffness
+    solved = topopt.analyze(problem.mesh, stiffness, problem.fixed, problem.forces)
+    assert result.compliance == pytest.approx(solved.compliance, rel=1e-5)
