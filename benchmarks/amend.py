@@ -7,16 +7,21 @@ import io
 import sys
 import zlib
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 
 import h5py
 
 import cho_homog
 from pipelines._inputs.shipped import AMENDED, as_released, shipped
 
+_FURTHER = {"styrene-butadiene": {"expansion": (70e-6, 200e-6)}}
+
 
 def amend(name, mapper):
     path = shipped(".h5")[name]
-    built = cho_homog.build_database(cho_homog.read_database(path).recipe, mapper)
+    recipe = cho_homog.read_database(path).recipe
+    phases = replace(recipe.phases, **_FURTHER.get(name, {}))
+    built = cho_homog.build_database(replace(recipe, phases=phases), mapper)
     released, image = as_released(path.read_bytes()), io.BytesIO()
     with h5py.File(image, "w") as file:
         cho_homog.write_database(built, file)

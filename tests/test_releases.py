@@ -1,6 +1,6 @@
 """Files and programs of earlier releases keep working.
 
-The fixtures are a promise to users: never write them again. `v1.1` and `v1.2` have the keys that
+The fixtures are a promise to users: never write them again. `v1.1` to `v1.3` have the keys that
 those releases added to format version 1.
 """
 
@@ -22,6 +22,7 @@ from topopt._search.state import progress_of
 from topopt._space.variables import Penalty
 
 OLD, VOXELS = FIXTURES / "v1.1", FIXTURES / "v1.2" / "voxels"
+JOINED = FIXTURES / "v1.3" / "conditions"
 
 
 def contents(path):
@@ -141,6 +142,14 @@ def test_the_files_of_lattices_and_melts_open_whole(command, summary, tmp_path):
     assert "in those levels" in command("export", fine / "lattice", "--out", "old.3mf").out
     flags = "--period 2 --walls a --duration 5 --resume"
     assert "after frame 3" in command("assemble", fine / "melt", *flags.split()).err
+
+
+@pytest.mark.parametrize("sub", ["", "smooth"])
+def test_a_result_with_every_condition_opens_whole(sub, command, summary, tmp_path):
+    pipelines.write_result(pipelines.read_result(JOINED / sub), "again", plots=False)
+    assert_within(contents(JOINED / sub / "result.h5"), contents(tmp_path / "again/result.h5"))
+    assert_within(json.loads((JOINED / sub / "summary.json").read_text()), summary("again"))
+    assert command("export", JOINED / sub, "--out", "old.inp").status == 0
 
 
 def test_problems_on_amended_databases_keep_the_fingerprints_of_their_checkpoints():

@@ -158,3 +158,32 @@ def test_cylinders_match_the_spots_in_their_plane():
     )
     assert cylinders.sigma[0] == spots.sigma[2]
     assert cylinders.stiffness[0][IN_PLANE] == pytest.approx(spots.stiffness[2], rel=1e-5, abs=1e-4)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_levins_expansion_of_layers(dim):
+    """Along them they strain alike, and across them each is free of stress."""
+    young, poisson, alpha, shares = np.array([[900, 70], [0.18, 0.41], [1e-5, 9e-5], [0.25, 0.75]])
+    mask = np.broadcast_to((np.arange(8) < 2)[:, None], (2,) * (dim - 2) + (8, 2)).T
+    mask = mask.swapaxes(1, -1) if dim == 3 else mask
+    phases = cho_homog.Phases(young, poisson, expansion=alpha)
+    found = cho_homog.expansion(
+        cho_homog.Cell.from_image(mask), phases, "stress" if dim == 2 else "strain"
+    )
+    moduli = young / (1 - poisson * (dim - 2))
+    along = (shares * moduli) @ alpha / (shares @ moduli)
+    across = shares @ (alpha - (dim - 1) * poisson * moduli / young * (along - alpha))
+    assert np.sort(found.diagonal()) == pytest.approx([along] * (dim - 1) + [across], rel=1e-4)
+    assert found == pytest.approx(np.diag(found.diagonal()), abs=1e-10)
+
+
+def test_levins_expansion_of_any_two_phases():
+    """It follows from the bulk modulus alone."""
+    phases = cho_homog.Phases((900, 70), (0.18, 0.41), expansion=(1e-5, 9e-5))
+    cell = cho_homog.Cell.from_image(np.hypot(*np.mgrid[-8:8, -8:8] + 0.5) < 5)
+    bulk = cho_homog.homogenize(cell, phases, "stress")[0, :2].mean()
+    softness = 2 * (1 - np.array(phases.poisson)) / phases.young
+    expected = np.interp(1 / bulk, softness, phases.expansion)
+    assert cho_homog.expansion(cell, phases, "stress") == pytest.approx(
+        expected * np.eye(2), rel=1e-4, abs=1e-10
+    )

@@ -333,7 +333,7 @@ class Problem:
                 self._responses[-1].quantity.check(self, self._responses[-1])
         if self._responses[0].is_budget and all(one.is_budget for one in self._responses):
             raise InputError("the lightest part is none at all: add a limit that it must keep")
-        for remark in remarks(self._responses, self.cases):
+        for remark in remarks(self._responses, self._conditions):
             self._warn(remark)
 
     @cached_property

@@ -61,8 +61,15 @@ def used_cases(responses: Sequence[Response]) -> np.ndarray:
     return used
 
 
-def remarks(responses: Sequence[Response], cases: Sequence[str]) -> Iterator[str]:
-    for name in np.array(cases)[~used_cases(responses)].tolist():
+def remarks(responses: Sequence[Response], conditions: Conditions) -> Iterator[str]:
+    objective = responses[0]
+    works = objective.quantity.is_work and objective.quantity.reads("displacement")
+    if works and any(objective.cases[one.case] for one in conditions.warmings):
+        yield (
+            "warming counts in the compliance as a force, which less material lowers: to keep a "
+            'warm part in place, minimize "displacement" or "stress"'
+        )
+    for name in np.array(conditions.cases)[~used_cases(responses)].tolist():
         yield f"no objective or limit uses the load case {name!r}: it is only solved and reported"
 
 

@@ -5,6 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 from cases import FIBRE, PLY, cantilever, copolymers
+from conditions import NAMES, heated, ply, stated
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
@@ -206,3 +207,18 @@ def test_the_bound_does_not_depend_on_units():
         return modulus * bound_of(cantilever([ply]), 8).value
 
     assert bound(1e9, 1600) == pytest.approx(bound(1, 1), rel=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::topopt.DesignWarning")
+@pytest.mark.parametrize("name", NAMES)
+def test_it_is_given_under_a_condition_only_where_it_is_proven(name):
+    keys = stated(name, 2) | heated(2)
+    if name == "springs":
+        keys["supports"][1] = topopt.Support(at=(4, 0), stiffness=4)
+    keys["loads"] = [load for load in keys["loads"] if load.gravity is None]
+    problem = topopt.Problem(topopt.grid((4, 2), (24, 12), "quad"), [ply(2)], **keys, mass=6)
+    result = topopt.optimize(problem, topopt.Settings(iterations=60))
+    if name in ("springs", "rigid", "spreading"):
+        assert 0.6 * result.compliance < result.lower_bound < result.compliance
+    else:
+        assert result.lower_bound is None
