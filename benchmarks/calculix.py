@@ -50,6 +50,8 @@ def gaps_to_calculix(deck: Path, result: topopt.Result) -> dict[str, float]:
             )
     if result.frequency:
         gaps["frequency"] = found["frequency"] / result.frequency
+    if found["buckling"].size:
+        gaps["buckling"] = found["buckling"].min() / np.nanmin(result.buckling)
     if result.temperature is not None:
         rises = np.array([found["NDTEMP"][0, :, 0], result.temperature]) - result.temperature.min()
         gaps["heat"] = np.divide(*rises @ problem.power)
@@ -65,7 +67,7 @@ def _largest(result: topopt.Result, moved: np.ndarray) -> float:
 
 
 def blocks_by_ccx(deck: Path, result: topopt.Result) -> dict[str, np.ndarray]:
-    """Its nodal results by name, (steps, n, values), and its lowest frequency."""
+    """Its nodal results by name, (steps, n, values); its lowest frequency, and load factors."""
     subprocess.run(["ccx", deck.stem], check=True, capture_output=True, cwd=deck.parent)
     found, count = defaultdict(list), len(result.problem.mesh.points)
     for block in deck.with_suffix(".frd").read_text().split("\n -4  ")[1:]:
@@ -78,9 +80,13 @@ def blocks_by_ccx(deck: Path, result: topopt.Result) -> dict[str, np.ndarray]:
                 row = [line[k : k + 12] for k in range(13, len(line), 12)]
                 values[int(line[3:13]) - 1, : len(row)] = row
         found[name].append(values)
-    mode = re.search(r"^ +1 +\S+ +\S+ +(\S+) +\S+$", deck.with_suffix(".dat").read_text(), re.M)
-    blocks = {name: np.array(steps) for name, steps in found.items()}
-    return blocks | {"frequency": np.array(float(mode[1]) if result.frequency and mode else 0)}
+    printed = deck.with_suffix(".dat").read_text()
+    mode = re.search(r"^ +1 +\S+ +\S+ +(\S+) +\S+$", printed, re.M)
+    factors = re.findall(r"^ +\d+ +(0\.\S+)$", printed.partition("B U C K L I N G")[2], re.M)
+    return {name: np.array(steps) for name, steps in found.items()} | {
+        "frequency": np.array(float(mode[1]) if result.frequency and mode else 0),
+        "buckling": np.array(factors, float),
+    }
 
 
 def _von_mises(deck: Path, result: topopt.Result) -> np.ndarray:

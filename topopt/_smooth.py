@@ -9,6 +9,7 @@ from time import perf_counter
 import numpy as np
 
 from ._errors import DesignWarning, InputError
+from ._geometry.gauss import GaussPoints
 from ._machine.threads import single_threaded_blas
 from ._optimize import optimize
 from ._part.analysis import Analysis
@@ -20,13 +21,16 @@ from ._part.level_set import first_level_set
 from ._part.part import Part
 from ._part.shape_optimization import Arrays, optimized
 from ._problem.problem import is_plain, responses_of, spends_all_mass, with_bounds
-from ._result.answers import misses
+from ._responses.body import state_of
+from ._responses.stability import buckled
+from ._result.answers import buckling_answers, misses
 from ._result.result import Result
 from ._search.settings import Settings
 
 _LOG = logging.getLogger("topopt")
 _CORRECTIONS = 2  # of the design's limits, if its part cannot hold them
 _NOTABLE_ERROR, _NOTABLE_EXCESS = 0.1, 0.005
+_GLANCE = 1e-6  # the tolerance of a check that nothing depends on
 _HOPELESS = 1.0  # an excess, as a logarithm, that no other design would mend
 
 
@@ -57,11 +61,11 @@ def smooth(
     began = perf_counter()
     with single_threaded_blas():
         best = _held(result, observer, resume)
-        part = best.result(result)
+        part = _checked_for_buckling(best.result(result), best)
         limits = tuple(
             one | {"error": error} for one, error in zip(part.limits, errors_of(best), strict=True)
         )
-    for message in (faults := [*_overweight(part), *misses(part)]):
+    for message in (faults := [*_overweight(part), *misses(part), *_buckles(part)]):
         warnings.warn(message, DesignWarning, stacklevel=2)
     kept = [text for text in result.warnings if text not in misses(result)]
     notices = (*kept, *_dents(best.part), *_unsettled(limits), *faults)
@@ -126,6 +130,34 @@ def _shaped(
     if spends_all_mass(problem) and not (solved := Analysis.of(part).released()).violation:
         return solved
     return optimized(part, bounds, observer, resume)
+
+
+def _checked_for_buckling(part: Result, analysis: Analysis) -> Result:
+    """A part that is as light as possible is checked in every case, asked or not."""
+    problem, state = part.problem, state_of(analysis.body)
+    known = part.buckling is not None and not np.isnan(part.buckling).any()
+    if known or not (responses_of(problem)[0].is_budget and state.elastic and problem.cases):
+        return part
+    _LOG.info("checking the part for buckling")
+    for one in state.elastic.stiffnesses:
+        one.route.expect_many()
+    points, cases = GaussPoints(problem.mesh, problem.thickness), np.arange(len(problem.cases))
+    found = buckled(points, state.contents, state.elastic, state.warmed, cases, None, _GLANCE, 3)
+    analysis.released()
+    return replace(part, **buckling_answers(problem, found))
+
+
+def _buckles(part: Result) -> list[str]:
+    if part.buckling is None or not (factor := np.nanmin(part.buckling)) < 1:
+        return []
+    flat = part.problem.mesh.dim == 2
+    return [
+        f"the part buckles{' in its plane' * flat} at {factor:.3g} times the load of "
+        f"{part.problem.cases[np.nanargmin(part.buckling)]!r}: add a limit with "
+        'of = "buckling" and least = 2, or another margin'
+        + "; buckling out of the plane is not checked"
+        * flat
+    ]
 
 
 def _overweight(part: Result) -> list[str]:

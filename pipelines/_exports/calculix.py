@@ -1,4 +1,4 @@
-"""A CalculiX deck of the solid cells, with steps for heat, the load cases and the mode."""
+"""A CalculiX deck of the solid cells, with steps for heat, the load cases and the modes."""
 
 import json
 from collections.abc import Iterator
@@ -45,6 +45,7 @@ def export(result: Result) -> bytes:
         *_heat_step(result),
         *_static_steps(result, nodes, restraints),
         *_frequency_step(result, restraints),
+        *_buckling_steps(result, nodes, restraints),
     ]
     return "\n".join([*lines, ""]).encode()
 
@@ -273,19 +274,34 @@ def _forces(result: Result) -> np.ndarray:
     return forces
 
 
+def _loads(result: Result, case: int, nodes: np.ndarray, restraints: Restraints) -> Iterator[str]:
+    forces = (_forces(result)[case] * ~result.problem.fixed)[nodes]
+    yield from (*restraints.step(case), *_accelerations(result, case))
+    yield from ("*CLOAD, OP=NEW", *restraints.loads(case))
+    for row, axis in np.argwhere(forces):
+        yield f"{nodes[row] + 1}, {axis + 1}, {numbers([forces[row, axis]])}"
+
+
 def _static_steps(result: Result, nodes: np.ndarray, restraints: Restraints) -> Iterator[str]:
-    for name, forces in zip(
-        result.problem.cases, _forces(result) * ~result.problem.fixed, strict=True
-    ):
+    for case, name in enumerate(result.problem.cases):
         yield f"** load case {_comment(name)}"
         yield from ("*STEP", "*STATIC")
-        case = result.problem.cases.index(name)
         if result.smoothed and not case and (_written(result) & ~result.design.solid).any():
             # Void would count in the nodal stress. Heat came first, since void cannot be put back.
             yield from ("1., 1.", "*MODEL CHANGE, TYPE=ELEMENT, REMOVE", "VOID")
-        yield from (*restraints.step(case), *_temperatures(result, case, nodes))
-        yield from (*_accelerations(result, case), "*CLOAD, OP=NEW")
-        yield from restraints.loads(case)
-        for node, axis in np.argwhere(forces[nodes]):
-            yield f"{nodes[node] + 1}, {axis + 1}, {numbers([forces[nodes[node], axis]])}"
+        yield from (*_temperatures(result, case, nodes), *_loads(result, case, nodes, restraints))
         yield from (_output(result), "U", "*EL FILE", "S", "*END STEP")
+
+
+def _buckling_steps(result: Result, nodes: np.ndarray, restraints: Restraints) -> Iterator[str]:
+    for case, (name, found) in enumerate(result.cases.items()):
+        if (factor := found.get("buckling")) is None:
+            continue
+        yield f"** {_comment(name)} buckles at {factor:.8g} times its loads"
+        if result.warming is not None and result.warming[case].any():
+            yield "** it has no step, since CalculiX takes no warming in *BUCKLE"
+            continue
+        if factor < 1:
+            yield "** CalculiX looks for factors near 1, and may miss this one"
+        yield from ("*STEP", "*BUCKLE", "4, 1e-6" if factor > 1 else "20, 1e-6")
+        yield from (*_loads(result, case, nodes, restraints), _output(result), "U", "*END STEP")

@@ -43,8 +43,9 @@ def export(result: Result) -> bytes:
                 by_node[name + suffix] = values[case]
     if result.problem.averaged.size:
         by_node["averaged"] = result.problem.averaged.astype(np.int32)
-    if result.mode is not None:
-        by_node["mode"] = spatial(result.mode)
+    for name in ("mode", "buckling_mode"):
+        if (shape := getattr(result, name)) is not None:
+            by_node[name] = spatial(shape)
     if result.temperature is not None:
         by_node["temperature"] = result.temperature
 

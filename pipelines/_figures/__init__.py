@@ -13,6 +13,8 @@ FIGURES = {
     "failure": "The load over that at which the material fails, in each load case; "
     "averaged where it is stippled.",
     "mode": "The shape of the lowest vibration.",
+    "buckling": "The shape in which it first buckles. A plate is only checked in its plane.",
+    "overhang": "The surface that faces the plate, by its angle from the direction of building.",
     "temperature": "The temperature; paler where there is void.",
     "deformed": "The deformed shape in each load case, enlarged, and coloured by displacement.",
     "slices": "Slices through the part.",

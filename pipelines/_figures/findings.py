@@ -146,10 +146,12 @@ def smooth_findings(result: Result, part: Result) -> list[tuple[str, str]]:
 
 
 def _cases(result: Result) -> list[str]:
+    flat = " in its plane" * (result.problem.mesh.dim == 2)
     return [
         f"{name}: compliance {case['compliance']:.6g}, largest displacement "
         f"{case['displacement']:.4g}, largest von Mises stress {case['stress']:.4g}"
         + (f", failure index {case['failure']:.4g}" if "failure" in case else "")
+        + (f", buckling factor {case['buckling']:.4g}{flat}" if "buckling" in case else "")
         for name, case in result.cases.items()
     ]
 

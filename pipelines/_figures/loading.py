@@ -52,6 +52,13 @@ def draw_mode(axes: Axes, result: Result) -> None:
     axes.set_title(f"frequency {result.frequency:.5g}", size=10)
 
 
+def draw_buckling(axes: Axes, result: Result) -> None:
+    assert result.buckling is not None and result.buckling_mode is not None
+    _draw_moved(axes, result, result.buckling_mode)
+    case = int(np.nanargmin(result.buckling))
+    _title(axes, case, f"{result.problem.cases[case]}: load factor {result.buckling[case]:.4g}")
+
+
 def draw_temperature(axes: Axes, result: Result) -> None:
     assert result.temperature is not None
     mesh, values, solid = result.problem.mesh, result.temperature, result.design.solid

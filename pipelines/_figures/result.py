@@ -23,6 +23,7 @@ from . import FIGURES
 from .conditions import CASE_COLOURS, draw_conditions
 from .history import draw_history
 from .loading import (
+    draw_buckling,
     draw_deformed,
     draw_failure,
     draw_mode,
@@ -42,8 +43,8 @@ def plot(result: Result, figure: str = "materials", ax: Axes | None = None) -> A
     """Draw one figure of the report on `ax`, or on a new figure. Returns the axes.
 
     It is "materials", "stress", "deformed" or "history"; or, where the design has them,
-    "failure", "mode", "temperature", "parameter", "angle", "pattern" (2D),
-    "views" or "slices" (3D).
+    "failure", "mode", "buckling", "overhang", "temperature", "parameter", "angle",
+    "pattern" (2D), "views" or "slices" (3D).
     """
     if figure not in FIGURES:
         raise InputError(f"figure = {figure!r} is unknown: {suggestion(figure, FIGURES)}")
@@ -63,6 +64,8 @@ def figures_for(result: Result) -> list[str]:
         "deformed": bool(result.cases),
         "failure": bool(result.cases) and result.failure is not None,
         "mode": result.mode is not None,
+        "buckling": result.buckling is not None,
+        "overhang": result.smoothed and result.problem.build is not None,
         "temperature": result.temperature is not None,
         "views": not flat,
         "slices": not flat,
@@ -285,5 +288,6 @@ _DRAW = {
     "history": draw_history,
     "failure": draw_failure,
     "mode": draw_mode,
+    "buckling": draw_buckling,
     "temperature": draw_temperature,
 }

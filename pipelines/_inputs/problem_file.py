@@ -264,6 +264,10 @@ def _question(spec: Spec, deck: "Conditions | None") -> Spec:
         objective = objective or (
             None if deck.has_loads or spec.get("load") else {"minimize": "heat"}
         )
+    limited = any(limit["of"] == "buckling" for limit in spec.get("limit", []))
+    if deck and deck.buckling and not (objective or limited):
+        objective = {"maximize": "buckling"}
+        objective |= {"case": deck.buckling[0]} if len(deck.buckling) == 1 else {}
     return {
         "objective": topopt.Objective(**objective) if objective else None,
         "limits": [topopt.Limit(**entry) for entry in spec.get("limit", [])],

@@ -27,6 +27,7 @@ FINE_FILES = (
     "pattern.png", "pattern.3mf", "field.h5", "field.vti", "paths.svg", "paths.dxf", "paths.vtu",
     "assembly.gif", "lattice.stl",
 )  # fmt: skip
+_FURTHER = ("rigid_motion", "buckling", "buckling_mode")  # datasets that only some results have
 _NUMBERS = (
     "compliance", "mass", "relaxed_compliance", "lower_bound", "iterations", "converged", "intact",
     "shares", "seconds", "mass_limit", "cases", "warnings", "pieces", "found_by", "smoothed",
@@ -84,7 +85,7 @@ def _write(result: topopt.Result, summary: str, file: h5py.File) -> None:
         "design/stress": result.stress,
     }
     further = {"design/mode": result.mode, "design/temperature": result.temperature}
-    further["design/rigid_motion"] = result.rigid_motion
+    further |= {f"design/{name}": getattr(result, name) for name in _FURTHER}
     arrays |= {name: values for name, values in further.items() if values is not None}
     flat = problem.mesh.dim == 2
     arrays |= {"design/angle": design.angle} if flat else {"design/rotation": design.rotation}
@@ -146,6 +147,8 @@ def _read(file: h5py.File) -> topopt.Result:
         mode=design.get("mode"),
         temperature=design.get("temperature"),
         rigid_motion=design.get("rigid_motion"),
+        buckling=design.get("buckling"),
+        buckling_mode=design.get("buckling_mode"),
         **_datasets(file["physical"]),
         **{
             name: summary[name]

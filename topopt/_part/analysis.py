@@ -5,6 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from .._geometry.location import located
+from .._geometry.mesh import Mesh
 from .._responses.body import Body, Guesses, state_of
 from .._responses.physics import Physics
 from .._result.answers import answers_of
@@ -23,7 +25,7 @@ class Analysis:
 
     @classmethod
     def of(cls, part: Part, many: bool = False, earlier: "Analysis | None" = None) -> "Analysis":
-        """Ready for `many` adjoints. An `earlier` one on the same cells gives the first guess."""
+        """Ready for `many` adjoints. An `earlier` one gives the first guesses."""
         physics, guesses = Physics(part.problem), Guesses()
         warm = physics.main.blank()
         for route in physics.main.routes if many or part.points.shape[1] == 2 else ():
@@ -32,6 +34,8 @@ class Analysis:
             state = state_of(earlier.body)
             guesses = state.guesses
             warm = replace(warm, solutions=(state.elastic.displacement,) if state.elastic else ())
+        elif earlier and (modes := state_of(earlier.body).guesses.buckled) is not None:
+            guesses = Guesses(buckled=_carried(modes, earlier.part.problem.mesh, part.points))
         body = physics.solved(
             contents_of(part.problem, part.design), warm, guesses, _TOLERANCE, whole=True
         )[0]
@@ -128,3 +132,11 @@ class Analysis:
             smoothed=True,
             **self.answers,
         )
+
+
+def _carried(vectors: np.ndarray, mesh: Mesh, points: np.ndarray) -> np.ndarray:
+    """Vectors (..., size) of a mesh, interpolated at other points."""
+    nodal, rest = np.split(vectors, [mesh.points.size], axis=-1)
+    weights = located(mesh, points)[0]
+    moved = [(weights @ own).ravel() for own in nodal.reshape(-1, *mesh.points.shape)]
+    return np.concatenate([np.reshape(moved, (*vectors.shape[:-1], -1)), rest], axis=-1)

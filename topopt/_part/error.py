@@ -30,7 +30,7 @@ def errors_of(analysis: Analysis) -> list[float]:
     np.maximum.at(by_node, cells, need[:, None])
     count = None if dim == 2 else max(_EDGES, int(_EDGES_A_CELL * len(cells)))
     chosen = np.argsort(-by_node[len(curved.complex.points) :], kind="stable")[:count]
-    finer = Analysis.of(_halved(part, curved.edges[chosen])).released()
+    finer = Analysis.of(_halved(part, curved.edges[chosen]), earlier=analysis).released()
     pairs = zip(coarse, finer.answers["limits"], strict=True)
     return [abs(new["value"] - old["value"]) / (abs(old["value"]) or 1) for old, new in pairs]
 

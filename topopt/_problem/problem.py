@@ -102,6 +102,7 @@ class Problem:
     mirror: dict[str, float]
     extrude: str | None
     draw: str | None
+    build: str | None
     min_width: float | None
     voxel_size: float | None
     cases: tuple[str, ...]
@@ -142,6 +143,7 @@ class Problem:
         rigids: Sequence[Rigid] = (),
         ties: Sequence[Tie] = (),
         equations: Sequence[Equation] = (),
+        build: str | None = None,
     ) -> None:
         if units not in (None, *_UNITS):
             raise unknown("units", units, _UNITS)
@@ -181,6 +183,7 @@ class Problem:
             "mirror": dict(mirror or {}),
             "extrude": extrude,
             "draw": draw,
+            "build": build,
             "min_width": min_width,
         }
         vars(self).update(dict.fromkeys(KEYS) | rules)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
-Field = Literal["displacement", "temperature", "modes"]
+Field = Literal["displacement", "temperature", "modes", "buckling"]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -36,6 +36,7 @@ class Quantity:
     follows_loads:    it is served by fibres along the loads' stresses, and by no idle bar.
     wants_mass:       it tends to gain from more material, which must therefore be limited.
     least_penalty:    the share of SIMP's penalty that must remain when continuation ends.
+    favours_grey:     it gains from a grey web, which leaves no sound bars as it fades.
     """
 
     measure: Callable[[Any, Any], Any]
@@ -58,6 +59,7 @@ class Quantity:
     follows_loads: bool = True
     wants_mass: bool = True
     least_penalty: float = 0.0
+    favours_grey: bool = False
 
     def reads(self, field: Field) -> bool:
         return self.opaque or field in self.needs

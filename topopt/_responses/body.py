@@ -11,6 +11,7 @@ from .._problem.problem import Problem
 from .._solvers.analysis import mean_stresses
 from .._solvers.equilibrium import Solution
 from .contents import Contents
+from .stability import Buckling
 from .vibration import Modes
 from .warming import Warmed
 from .weights import Weights
@@ -126,6 +127,7 @@ class Guesses:
     rise: np.ndarray | None = None
     flux: np.ndarray | None = None
     modes: np.ndarray | None = None
+    buckled: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,6 +139,7 @@ class Solved:
     thermal: Solution | None
     temperature: np.ndarray
     modes: Modes | None
+    buckling: Buckling | None
     weights: Weights | None
     warmed: Warmed | None
     guesses: Guesses

@@ -14,6 +14,7 @@ from .._solvers.equilibrium import ITERATE_TOLERANCE, Equilibrium, Solution, War
 from .body import Body, Guesses, Solved
 from .conduction import conductivities, drawn_by, lift_of
 from .contents import WEIGHING, Contents
+from .stability import buckled
 from .vibration import lowest_modes
 from .warming import Warmed
 from .weights import Weights
@@ -31,6 +32,8 @@ class Physics:
         self._used = used_cases(responses)
         self._conducts = any(one.quantity.reads("temperature") for one in responses)
         self._conducts |= any(one.rise is None for one in conditions.warmings)
+        buckles = [one.cases for one in responses if "buckling" in one.quantity.needs]
+        self._buckling = np.flatnonzero(np.sum(buckles, axis=0))
         self.equilibrium = self.flow = None
         if conditions.elastic:
             all_cells = any(one.quantity.reads_void for one in responses)
@@ -64,7 +67,7 @@ class Physics:
         """Solve a design: with every shortcut, unless a `tolerance` is given. `whole` solves
         every case and the heat too."""
         problem, conditions, temperature = self.problem, self._conditions, np.empty(0)
-        elastic = thermal = modes = warmed = None
+        elastic = thermal = modes = buckling = warmed = None
         exactly, tolerance = tolerance is not None, tolerance or ITERATE_TOLERANCE
         if self.flow and (self._conducts or whole or not self.equilibrium):
             thermal = self._conducted(self.flow, contents, guesses.rise, tolerance)
@@ -90,8 +93,12 @@ class Physics:
                 problem, contents, elastic.stiffness, self._lumping, guesses.modes, tolerance
             )
             guesses = replace(guesses, modes=modes.shapes)
+        if elastic and self._buckling.size:
+            state = contents, elastic, warmed, self._buckling
+            buckling = buckled(self._points, *state, guesses.buckled, tolerance)
+            guesses = replace(guesses, buckled=buckling.shapes)
         weights = self._weights if conditions.heavy else None
-        solutions = elastic, thermal, temperature, modes
+        solutions = elastic, thermal, temperature, modes, buckling
         return Body(
             problem, Solved(contents, *solutions, weights, warmed, guesses, tolerance)
         ), warm

@@ -8,6 +8,7 @@ from .._problem.problem import VOID, Problem, conditions_of, responses_of
 from .._responses.body import Body, Guesses, at_nodes, state_of
 from .._responses.evaluator import Evaluator
 from .._responses.measurement import measurements_of
+from .._responses.stability import Buckling
 from .._search.start import cold_start
 from .merit import Merit
 from .result import Design, Result
@@ -28,9 +29,19 @@ def answers_of(merit: Merit) -> dict[str, Any]:
         "limits": tuple(one.response.outcome(one.value) for one in limits),
         "frequency": float(state.modes.frequencies[0]) if state.modes else None,
         "mode": at_nodes(body.problem, state.modes.shapes)[0] if state.modes else None,
+        **buckling_answers(body.problem, state.buckling),
         "rigid_motion": _rigid_motion(body),
         "temperature": body.temperature if body.temperature.size else None,
     }
+
+
+def buckling_answers(problem: Problem, found: Buckling | None) -> dict[str, Any]:
+    if found is None:
+        return {"buckling": None, "buckling_mode": None}
+    factors = np.full(len(problem.cases), np.nan)
+    factors[found.cases] = found.factors[:, 0]
+    [mode] = at_nodes(problem, found.shapes[found.factors[:, 0].argmin(), :1])
+    return {"buckling": factors, "buckling_mode": mode}
 
 
 def _rigid_motion(body: Body) -> np.ndarray | None:

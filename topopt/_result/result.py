@@ -81,6 +81,9 @@ class Result:
     temperature:         (n,), if the problem has heat.
     rigid_motion:        (cases, bodies, 3 or 6), the displacement and the rotation of each rigid
                          body's point, if there are any.
+    buckling:            (cases,), the least positive load factors where they were asked for, and
+                         else NaN; 1e9 stands for none.
+    buckling_mode:       (n, d), the shape of the lowest.
     """
 
     problem: Problem
@@ -105,6 +108,8 @@ class Result:
     mode: np.ndarray | None = None
     temperature: np.ndarray | None = None
     rigid_motion: np.ndarray | None = None
+    buckling: np.ndarray | None = None
+    buckling_mode: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         if np.isnan(self.objective):
@@ -291,6 +296,8 @@ class Result:
             }
             if failure is not None:
                 cases[name]["failure"] = float(failure[k].max())
+            if self.buckling is not None and not np.isnan(self.buckling[k]):
+                cases[name]["buckling"] = float(self.buckling[k])
         return cases
 
 

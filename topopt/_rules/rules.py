@@ -17,7 +17,7 @@ from .rule import DESIGNED, Rule
 
 # In the order in which they act. None undoes one before it.
 RULES: tuple[type[Rule], ...] = (Mirror, Extrusion, Draw)
-KEYS = (*(rule.key for rule in RULES), "min_width")
+KEYS = (*(rule.key for rule in RULES), "build", "min_width")
 
 
 @dataclass(frozen=True, eq=False)

@@ -31,12 +31,14 @@ class Aggregation(NamedTuple):
     """The penalty's `power` p, and the `margin` by which iterates keep a limit on each cell.
 
     Free angles are guided by the compliance, with this `guidance` beside such a limit's weight.
+    So is all of a design, with this `stiffening`, beside a quantity that favours grey.
     The mass may `climb` at this share of the rate at which it may fall.
     """
 
     power: float = _POWER
     margin: float = 0.0
     guidance: float = 0.0
+    stiffening: float = 0.0
     climb: float = 1.0
     corner_margins: np.ndarray = np.empty(0)
 
@@ -86,15 +88,13 @@ def augmented_lagrangian(
     weights, gradient = [np.exp(log) for log in _scaled(raised, budget)], FullGradient()
     for (one, reference), own in zip(terms, weights, strict=True):
         gradient += one.pulled(own, reference)
-        if (
-            aggregation.guidance
-            and one.response.quantity.local
-            and state_of(body).contents.rotations
-        ):
+        quantity, turning = one.response.quantity, bool(state_of(body).contents.rotations)
+        guidance = aggregation.guidance * (quantity.local and turning)
+        if guidance := guidance + aggregation.stiffening * quantity.favours_grey:
             guide = Measurement.of(
                 body, replace(one.response, given=Objective("compliance"), sense=1)
             )
-            gradient += guide.pulled(aggregation.guidance * own.sum(keepdims=True), guide.value)
+            gradient += guide.pulled(guidance * own.sum(keepdims=True), guide.value)
 
     target = Target(min(problem.mass_limit, 1e6 * mass))
     if budget:

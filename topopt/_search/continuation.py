@@ -67,6 +67,10 @@ _CONTRASTS = (7, 20)  # between these, the penalty on mixing rises to that on vo
 _UNDER_GRAVITY = 0.75  # the least share of the penalty at the end: a faint bar is also a light one
 _WINDOW = 5  # iterations over which the objective must settle
 
+# For a quantity that favours grey, such as buckling:
+_FIRST_PENALTY = 0.5  # the share of the penalty with which a run begins
+_STIFFENING = (3, 10), (6, 0.5)  # two values of β, and the compliance's weight beside its own
+
 # For a local quantity, such as stress:
 _MARGIN = 0.08  # by which the iterates keep its limit, since rounding raises peaks
 _GUIDANCE = 0.3  # of free angles by the compliance; without it, grey webs take the place of bars
@@ -141,11 +145,13 @@ class Continuation:
         While all is grey, stress is high whatever the mass. A short run has no time to shed what
         it adds then, so its mass climbs more slowly.
         """
+        beta = self.penalty_at(iteration).beta
+        stiffening = float(np.interp(beta, *_STIFFENING))
         if self.corner_margins is None:
-            return Aggregation(guidance=_GUIDANCE)
-        power = float(np.interp(self.penalty_at(iteration).beta, (5, 16), (10, 25)))
+            return Aggregation(guidance=_GUIDANCE, stiffening=stiffening)
+        power = float(np.interp(beta, (5, 16), (10, 25)))
         climb = float(np.clip(self.settled * self.updates / _CLIMB, 0.25, 1))
-        return Aggregation(power, _MARGIN, _GUIDANCE, climb, self.corner_margins)
+        return Aggregation(power, _MARGIN, _GUIDANCE, stiffening, climb, self.corner_margins)
 
     def realigns(self, iteration: float) -> bool:
         """Whether to turn fibres to the stresses: now and then, while the layout is forming."""
@@ -211,6 +217,8 @@ def _fitted(stage: Stage, settings: Settings, problem: Problem, length: float) -
     least = max(one.quantity.least_penalty for one in responses_of(problem))
     least = max(least, _UNDER_GRAVITY * conditions_of(problem).follows_design)
     void = stage.void if stage.erosion else max(stage.void, least)
+    if any(one.quantity.favours_grey for one in responses_of(problem)):
+        void = max(void, _FIRST_PENALTY)
     # Beside a much stiffer material, a soft one is like void, and mixing with it is like grey.
     moduli = [np.trace(curves_of(material).stiffness(0.5)) for material in problem.materials]
     likeness = np.interp(np.log(max(moduli) / min(moduli)), np.log(_CONTRASTS), (0, 1))

@@ -1,12 +1,14 @@
 """The stiffness matrix of one design, to multiply and to solve with, whenever it is needed."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from weakref import ref
 
 import numpy as np
 from scipy import sparse
 
 from .._errors import SolveError
+from .._geometry.mesh import nodes_of
 from .._machine.lanes import aligned_zeros
 from .._materials.cells import CellTensors
 from .dilatation import Stiffened
@@ -77,6 +79,15 @@ class Stiffness:
         columns = sparse.csr_array(entries, (forces.shape[0], system.size)).T.astype(np.float32)
         found = factor.solved(columns.toarray(order="C"))[inward]
         return following.astype(np.float32) @ found if system.links else found[: constraints.meshed]
+
+    @cached_property
+    def live(self) -> np.ndarray | slice:
+        """The entries of a vector that belong to the kept cells, or to reference points."""
+        if self.kept.all():
+            return slice(None)
+        fixed, nodes = self.route.constraints.fixed, nodes_of(self.route.mesh, self.kept)
+        live = np.pad(nodes, (0, len(fixed) - len(nodes)), constant_values=True)
+        return np.flatnonzero(live.repeat(fixed.shape[1]))
 
     def product(self, u: np.ndarray) -> np.ndarray:
         """K u, at the free degrees of freedom."""

@@ -89,6 +89,12 @@ class Conditions:
     def has_loads(self) -> bool:
         return "load" in self.parts and any(case.is_loaded for case in self._deck.cases.values())
 
+    @property
+    def buckling(self) -> list[str]:
+        """The cases whose load factors it asks for."""
+        cases = self._deck.cases.items() if "load" in self.parts else ()
+        return [name for name, case in cases if case.buckles and case.is_loaded]
+
     def heat(self) -> tuple[list[topopt.Temperature], list[topopt.Heat]]:
         reduced, given = self._reduced, self._deck.heating
         values, power = np.full(len(self.mesh.points), np.nan), np.zeros(len(self.mesh.points))

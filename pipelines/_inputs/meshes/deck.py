@@ -146,7 +146,8 @@ class BodyLoad:
 class Case:
     """A step or subcase, with all that acts in it, whether given there or inherited.
 
-    nodal:  pairs of node labels (k,) and their forces and moments (k, 6). Repeats add up.
+    nodal:    pairs of node labels (k,) and their forces and moments (k, 6). Repeats add up.
+    buckles:  whether the deck asks for its load factor.
     """
 
     held: Held = field(default_factory=Held)
@@ -154,6 +155,7 @@ class Case:
     faces: list[FaceLoad] = field(default_factory=list)
     bodies: list[BodyLoad] = field(default_factory=list)
     rises: list[Rise] = field(default_factory=list)
+    buckles: bool = False
 
     @property
     def is_driven(self) -> bool:

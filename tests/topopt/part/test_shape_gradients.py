@@ -43,6 +43,7 @@ QUANTITIES = {
     "stress": Limit("stress", most=1),
     "failure": Limit("failure", most=1),
     "frequency": Limit("frequency", least=1),
+    "buckling": Limit("buckling", least=1),
     "heat": Limit("heat", most=1),
     "temperature": Limit("temperature", most=9),
     "own": Limit(own, most=1),
@@ -115,7 +116,7 @@ def test_finite_differences_confirm_the_gradient(dim, name, kind):
 @pytest.mark.parametrize("kind", ["shape", "material"])
 @pytest.mark.parametrize(("dim", "condition"), [*((2, name) for name in NAMES), (3, "fields")])
 def test_finite_differences_under_each_condition(dim, condition, kind):
-    for name in ("compliance", "displacement", "stress", "failure", "frequency", "own"):
+    for name in ("compliance", "displacement", "stress", "failure", "frequency", "buckling", "own"):
         confirm_gradient(dim, condition, name, kind)
 
 

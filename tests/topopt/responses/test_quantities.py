@@ -67,6 +67,7 @@ def posed(dim, cooler):
         Limit("stress", most=1),
         Limit("failure", box=[0 * far, 0.8 * far], most=1),
         Limit("frequency", least=1),
+        Limit("buckling", least=1),
         Limit("heat", most=1),
         Limit("temperature", most=1),
         Limit(everything_read, most=1),
@@ -100,10 +101,11 @@ def test_central_differences_under_each_condition(dim, name):
     ]  # fmt: skip
     limits = [Limit(of, most=1) for of in ("displacement", "stress", "failure", everything_read)]
     limits += [Limit("compliance", case="b", most=1), Limit("frequency", least=1)]
+    limits += [Limit("buckling", least=1)]
     if name in ("rigid", "spreading"):
         limits += [Limit("displacement", rigid="pin", most=1)]
     problem = Problem(mesh, materials, **keys, limits=limits, filter_radius=1.1, mass=5)
-    confirm_gradients(problem, 6e-3)  # the penalty in the matrix leaves twelve digits
+    confirm_gradients(problem, 2e-3)  # the penalty in the matrix leaves twelve digits
 
 
 def confirm_gradients(problem, step=1e-4):

@@ -1,5 +1,6 @@
-"""Abaqus and CalculiX decks: the mesh, its groups, and the conditions of the static steps."""
+"""Abaqus and CalculiX decks: the mesh, its groups, and the conditions of the static and buckling steps."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from ..deck import Deck
@@ -43,7 +44,8 @@ def read_abaqus(path: Path) -> Deck:
     builder = CaseBuilder(deck, model, surfaces, couplings, transforms, reader, masses)
     history = History(deck, model, definitions, couplings, reader, steps)
     add_heating(deck, model, surfaces, steps)
-    deck.cases = {name: builder.case(actions) for name, actions in history.cases().items()}
+    for name, (step, actions) in history.cases().items():
+        deck.cases[name] = replace(builder.case(actions), buckles=step.buckles)
     return deck
 
 

@@ -42,38 +42,50 @@ class History:
         self._amplitudes: dict[Card, Amplitude] = {}
         self._renewing: set[Card] = set()
         for step in steps:
-            cards = [*step.before, *step.cards, *(c for own in step.cases.values() for c in own)]
+            cards = [*step.before, *step.acting]
             for card in (card for card in cards if card.keyword in ("BOUNDARY", *LOADS)):
                 with deferred(deck, card):
                     self._read(card, step, reader)
 
-    def cases(self) -> dict[str, list[Action]]:
-        """What acts in each static step or load case; failing those, in the last step."""
+    def cases(self) -> dict[str, tuple[Step, list[Action]]]:
+        """What acts in each static or buckling step, or load case; failing those, in the last
+        step."""
         dialect, notices = self._dialect, self._deck.notices
         cases = dict(self._replayed(dialect.abaqus))
-        for name, actions in () if dialect.certain else self._replayed(not dialect.abaqus):
-            if _extent(actions) != _extent(cases[name]):
+        for name, (_, actions) in () if dialect.certain else self._replayed(not dialect.abaqus):
+            if _extent(actions) != _extent(cases[name][1]):
                 notices["model"] += dialect.doubt(
                     f"{name!r} inherits from the steps before it",
                     "give all that acts in it anew, with OP=NEW",
                 )
         for step in self._preloaded():
-            notices["load"] += dialect.doubt(
-                f"{step.name!r} is a perturbation, and is solved without the stiffness of its "
-                "preload",
-                "remove PERTURBATION or the loads before it",
-                abaqus=True,
-            )
+            if step.buckles and (step.perturbation or dialect.abaqus):
+                self._deck.refusals["load"].append(
+                    f"{step.name!r} buckles under a preload that its factor does not multiply, "
+                    "which cannot be represented: move the earlier loads into that step"
+                )
+            elif step.buckles:
+                notices["load"] += dialect.doubt(
+                    f"{step.name!r} buckles without the loads of earlier steps", "put it first"
+                )
+            elif step.perturbation:
+                notices["load"] += dialect.doubt(
+                    f"{step.name!r} is a perturbation, and is solved without the stiffness of its "
+                    "preload",
+                    "remove PERTURBATION or the loads before it",
+                    abaqus=True,
+                )
         return cases
 
     def _preloaded(self) -> Iterator[Step]:
-        """The static perturbations that follow a loaded static step."""
+        """The cases that follow a loaded static step."""
         loaded = False
-        for step in (step for step in self._steps if step.procedure == "STATIC"):
-            if loaded and step.perturbation:
+        for step in (step for step in self._steps if step.is_case):
+            if loaded:
                 yield step
             loads = (card for card in (*step.before, *step.cards) if card.keyword in LOADS)
-            loaded |= any(action.values.any() for card in loads for action in self._actions[card])
+            acts = any(action.values.any() for card in loads for action in self._actions[card])
+            loaded |= acts and not step.buckles
 
     def _read(self, card: Card, step: Step, reader: ActionReader) -> None:
         if card.choice("OP", "MOD", "NEW") == "NEW":
@@ -81,6 +93,8 @@ class History:
         actions = reader.read(card)
         if card.keyword == "TEMPERATURE" and step.perturbation:
             raise InputError("in a perturbation step it cannot be represented: remove PERTURBATION")
+        if card.keyword == "TEMPERATURE" and step.buckles:
+            raise InputError("in a *BUCKLE step it cannot be represented: make the step *STATIC")
         acts = card.keyword in LOADS or any(action.values.any() for action in actions)
         if acts and (amplitude := amplitude_of(card, self._definitions)):
             if step.perturbation:
@@ -91,16 +105,19 @@ class History:
                 actions = [_scaled(action, amplitude.at_end_of(step)) for action in actions]
         self._actions[card] = actions
 
-    def _replayed(self, abaqus: bool) -> Iterator[tuple[str, list[Action]]]:
-        wanted = [step for step in self._steps if step.procedure == "STATIC"] or self._steps[-1:]
+    def _replayed(self, abaqus: bool) -> Iterator[tuple[str, tuple[Step, list[Action]]]]:
+        wanted = [step for step in self._steps if step.is_case] or self._steps[-1:]
         state: list[Action] = []
         names: set[str] = set()
         for step in self._steps:
             state = self._after(state, step.before, abaqus)
             # Abaqus sets all loads aside for a perturbation, and then returns to the state before.
-            # CalculiX removes the nodal ones for good, and keeps the others.
-            apart = step.perturbation or (abaqus and step.procedure in PERTURBATIONS)
-            base = [a for a in state if a.kind == "held" or not (abaqus or a.kind == "nodal")]
+            # CalculiX removes the nodal ones for good, and keeps the others, unless it buckles.
+            apart = (
+                step.perturbation or step.buckles or (abaqus and step.procedure in PERTURBATIONS)
+            )
+            bare = abaqus or step.buckles
+            base = [a for a in state if a.kind == "held" or not (bare or a.kind == "nodal")]
             base = [_scaled(a, 0) for a in base] if abaqus else base
             own = self._after(base if apart else state, step.cards, abaqus)
             if not (apart and abaqus):
@@ -109,7 +126,7 @@ class History:
                 name = f"{name} of step {self._steps.index(step) + 1}" if name in names else name
                 names.add(name)
                 actions = self._in_case(own, step, cards)
-                yield name, [self._at_end(action, step) for action in actions]
+                yield name, (step, [self._at_end(action, step) for action in actions])
 
     def _in_case(self, common: list[Action], step: Step, cards: list[Card]) -> list[Action]:
         """A load case adds to its step. With OP=NEW it drops the supports from before that."""

@@ -37,6 +37,20 @@ class Step:
     def end(self) -> float:
         return self.start + self.period
 
+    @property
+    def acting(self) -> list[Card]:
+        return [*self.cards, *(card for own in self.cases.values() for card in own)]
+
+    @property
+    def buckles(self) -> bool:
+        """Whether it asks for the factor of some loads of its own."""
+        loaded = any(card.keyword in LOADS and card.passages for card in self.acting)
+        return self.procedure == "BUCKLE" and loaded
+
+    @property
+    def is_case(self) -> bool:
+        return self.procedure == "STATIC" or self.buckles
+
 
 @dataclass(frozen=True, eq=False)
 class Amplitude:
@@ -133,13 +147,12 @@ def _set_procedure(step: Step, card: Card, abaqus: bool) -> None:
 
 
 def _check_procedures(deck: Deck, model: Model, steps: list[Step]) -> None:
-    """A step that is not static is left out, if the static ones are the same without it."""
-    any_static = any(step.procedure == "STATIC" for step in steps)
+    """A step that is no load case is left out, if the others are the same without it."""
+    any_static = any(step.is_case for step in steps)
     for step in steps:
-        cards = [*step.cards, *(card for own in step.cases.values() for card in own)]
-        title = f"{step.name!r} is a *{step.procedure} step"
+        cards, title = step.acting, f"{step.name!r} is a *{step.procedure} step"
         strains = step.procedure in THERMAL and "EXPANSION" in model.keywords
-        if step.procedure == "STATIC":
+        if step.is_case:
             heat = [card for card in cards if card.keyword in HEAT_LOADS]
             deck.refusals["load"] += [f"{card} is a thermal load: remove it" for card in heat]
         elif step.procedure == "HEAT TRANSFER" and not strains:

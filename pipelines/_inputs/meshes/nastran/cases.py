@@ -31,7 +31,7 @@ _KEYWORDS: dict[Part, frozenset[str]] = {
 
 def add_cases(model: Model, control: Control, supports: SupportSets, loads: LoadSets) -> None:
     for name, subcase in _subcases(model, control, supports, loads).items():
-        case = model.deck.cases[name] = Case()
+        case = model.deck.cases[name] = Case(buckles=subcase.buckles)
         with model.refusing("support"):
             case.held = supports.held(subcase.supports, subcase.moved)
         terms = []

@@ -2,14 +2,15 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ...._errors import InputError
 from ..deck import Part
 from .vocabulary import HARMLESS_COMMANDS
 
 _STATIC = ("101", "SESTATIC", "SESTATICS", "1", "24", "STATIC", "STATICS", "200", "DESOPT")
-_LINEAR_DYNAMIC = ("103", "SEMODES", "105", "SEBUCKL", "107", "108", "109", "110", "111", "112")
+_BUCKLING = ("105", "SEBUCKL")
+_LINEAR_DYNAMIC = ("103", "SEMODES", "107", "108", "109", "110", "111", "112")
 _REFUSED: dict[str, Part] = {
     **dict.fromkeys(("BCSET", "BGSET", "BCONTACT", "K2GG", "K2PP", "NLPARM"), "model"),
     **dict.fromkeys(("NLSTEP", "SYM", "SYMCOM", "SUPER", "MODCHG", "DEACTEL"), "model"),
@@ -50,6 +51,7 @@ class Subcase:
     loads: list[tuple[float, int]]
     temperatures: list[tuple[float, int]] = field(default_factory=list)
     moved: float = 1.0
+    buckles: bool = False
 
 
 @dataclass
@@ -117,6 +119,8 @@ class Control:
                     supports, [(1.0, load)] * bool(load), [(1.0, warm)] * bool(warm)
                 )
                 plain.append(found[name])
+        if self._solution in _BUCKLING:
+            return _with_buckling(dict(zip(found, scopes, strict=True)), found)
         return found
 
     def shared(self, word: str) -> int:
@@ -139,9 +143,11 @@ class Control:
             self.parameters.append((name, setting))
         elif word == "SOL":
             self._solution = solution = re.split(r"[\s,]", value.upper())[0]
-            if solution not in _STATIC:
+            if solution not in (*_STATIC, *_BUCKLING):
                 part: Part = "load" if solution in _LINEAR_DYNAMIC else "model"
                 self.refusals.append((part, f"SOL {solution} is not linear statics: use SOL 101"))
+        elif self._solution in _BUCKLING and self._asks_for_buckling(word, option, value.upper()):
+            self._scopes[-1].commands[word] = value
         elif word == "ANALYSIS" and value and not value.upper().startswith(("STAT", "LNSTAT")):
             self.refusals.append(("load", f"ANALYSIS = {value} is not linear statics: remove it"))
         elif word in ("APP", "NASTRAN") and _HEAT.search(value.upper()):
@@ -164,6 +170,15 @@ class Control:
         else:
             return word == "NSM"
         return True
+
+    @staticmethod
+    def _asks_for_buckling(word: str, option: str, value: str) -> bool:
+        """A STATSUB(PRELOAD) is refused, since the factor would not multiply it."""
+        return (
+            word == "METHOD"
+            or (word == "STATSUB" and not option.strip().startswith("PRE"))
+            or (word == "ANALYSIS" and value.startswith("BUCK"))
+        )
 
     def _is_idle(self, word: str, option: str, value: str) -> bool:
         """Whether a command that is otherwise refused does nothing here."""
@@ -215,6 +230,25 @@ def _number(word: str, commands: dict[str, str]) -> int:
     if not re.fullmatch(r"[0-9]{1,11}", value := commands.get(word, "0")):
         raise InputError(f"{word} = {value} in the case control is no set's number: correct it")
     return int(value)
+
+
+def _with_buckling(scopes: dict[str, _Scope], subcases: dict[str, Subcase]) -> dict[str, Subcase]:
+    """The static subcases of SOL 105, with those marked to which a buckling subcase refers."""
+    asking = [name for name, one in scopes.items() if one.commands.keys() & {"METHOD", "STATSUB"}]
+    asking = asking or [*scopes][-1:]  # METHOD stands above them all
+    static = {name: one for name, one in subcases.items() if name not in asking}
+    if not static:  # each has its own loads
+        return {name: replace(one, buckles=True) for name, one in subcases.items()}
+    titles = {scopes[name].title: name for name in static}
+    for name in asking:
+        number = _number("STATSUB", scopes[name].commands)
+        loaded = titles.get(f"subcase {number}") if number else next(iter(static))
+        if loaded is None:
+            raise InputError(f"STATSUB = {number} names no static subcase: correct it")
+        if subcases[name].supports != static[loaded].supports:
+            raise InputError(f"{name!r} is held otherwise than {loaded!r}: give both one SPC")
+        static[loaded] = replace(static[loaded], buckles=True)
+    return static
 
 
 def _combination(scope: _Scope, earlier: list[Subcase]) -> Subcase:

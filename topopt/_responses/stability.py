@@ -1,0 +1,204 @@
+"""Linear buckling: the load factors λ of (K + λ G) φ = 0, in which G is the stress stiffness.
+
+φᵀGφ = ∫ σ : ∇φᵀ∇φ. In faint cells it dwindles faster than K, so they have no modes of their own.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from .._errors import SolveError
+from .._geometry.gauss import GaussPoints
+from .._geometry.mesh import Mesh
+from .._machine.jit import helper, kernel
+from .._machine.stack import square
+from .._machine.threads import in_parts, thread_count
+from .._materials.tensors import COMPONENT
+from .._solvers.analysis import mean_stresses
+from .._solvers.eigenpairs import largest_eigenpairs
+from .._solvers.equilibrium import Solution
+from .contents import Contents
+from .warming import Warmed
+
+NEVER = 1e9  # the load factor of what does not buckle
+_MODES, _FEWEST = 12, 6  # of all cases together, and of one
+_FAINT, _NEGLIGIBLE = 0.01, 1e-5  # presences
+_STEPS = {False: 3, True: 150}  # by whether the design is finished
+
+
+@dataclass(frozen=True, eq=False)
+class Prestress:
+    """One case's `stress` (e, q, v) at the `points`, and the `share` (e,) of it that counts."""
+
+    points: GaussPoints
+    stress: np.ndarray
+    share: np.ndarray
+
+    def softening(self, shapes: np.ndarray) -> np.ndarray:
+        """−G φ, for rows φ."""
+        found = np.zeros(shapes.shape)
+        arguments = (*self._geometry, self.share, self.points.weights, self.stress, shapes, found)
+        in_parts(_soften, len(shapes), min(thread_count(), len(shapes)), *arguments)
+        return found
+
+    def moments(self, shapes: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """(e, q, v), Σ weight · ∇φᵀ∇φ in Voigt order, with its shears doubled as a strain's are."""
+        found = np.zeros_like(self.stress)
+        arguments = (*self._geometry, self.share, weights, shapes, found)
+        in_parts(_add_moments, len(found), 4 * thread_count(), *arguments)
+        return found
+
+    @property
+    def _geometry(self) -> tuple:
+        slopes, shape = self.points.slopes, (*self.points.weights.shape, -1)
+        tables = tuple(one.data.reshape(shape) for one in slopes)
+        return tables, slopes[0].indices.reshape(shape), COMPONENT[len(slopes)]
+
+
+@dataclass(frozen=True, eq=False)
+class Buckling:
+    """For some `cases`: 1/λ as `inverses` (cases, modes), and the `shapes` (cases, modes, size)."""
+
+    cases: np.ndarray
+    inverses: np.ndarray
+    shapes: np.ndarray
+    prestresses: list[Prestress]
+
+    @property
+    def factors(self) -> np.ndarray:
+        return 1 / np.maximum(self.inverses, 1 / NEVER)
+
+
+def buckled(
+    points: GaussPoints,
+    contents: Contents,
+    elastic: Solution,
+    warmed: Warmed | None,
+    cases: np.ndarray,
+    guesses: np.ndarray | None,
+    tolerance: float,
+    count: int = 0,
+) -> Buckling:
+    """Find the lowest modes of each of the `cases`, from earlier ones if any; by default enough
+    for an optimizer to watch."""
+    count, finished = count or max(_MODES // len(cases), _FEWEST), contents.exponent is None
+    share = counted_share(contents.solidity)[0]
+    mesh, found = elastic.stiffness.route.mesh, []
+    prestresses = [
+        Prestress(points, x, share)
+        for x in _stresses(mesh, points, contents, elastic, warmed, cases)
+    ]
+    for k, (case, prestress) in enumerate(zip(cases.tolist(), prestresses, strict=True)):
+        guess = None if guesses is None else guesses[k]
+        search = partial(largest_eigenpairs, elastic.stiffness_in(case), prestress.softening)
+        steps = _STEPS[finished or guess is None]
+        found.append(pairs := search(guess, count, 100 * tolerance, steps, finished))
+        if (
+            finished
+            and not pairs.converged
+            and not search(pairs.shapes, 1, 1e-4, 5, False).converged
+        ):
+            raise SolveError("the buckling factor did not converge: look for a nearly loose piece")
+    spare = [(0, count - len(one.values)) for one in found]  # a tiny mesh may have too few
+    inverses = np.array([np.pad(one.values, more) for one, more in zip(found, spare, strict=True)])
+    shapes = np.array(
+        [np.pad(one.shapes, (more, (0, 0))) for one, more in zip(found, spare, strict=True)]
+    )
+    return Buckling(cases, inverses, shapes, prestresses)
+
+
+def counted_share(solidity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(e,), the share of each cell's stress that counts, and its derivative."""
+    above = (solidity - _NEGLIGIBLE).clip(0)
+    scale = (1 - _NEGLIGIBLE + _FAINT) / (1 - _NEGLIGIBLE)
+    return scale * above / (above + _FAINT), scale * _FAINT * (above > 0) / (above + _FAINT) ** 2
+
+
+def _stresses(
+    mesh: Mesh,
+    points: GaussPoints,
+    contents: Contents,
+    elastic: Solution,
+    warmed: Warmed | None,
+    cases: np.ndarray,
+) -> Iterable[np.ndarray]:
+    u = elastic.displacement[cases, : mesh.points.size].reshape(len(cases), *mesh.points.shape)
+    if mesh.order == 1:
+        stress = mean_stresses(mesh, contents.tensors, u)[:, :, None]
+    else:
+        stress = np.array([points.strains(own) for own in u]) @ contents.tensors.matrices()
+    return stress - warmed.stress[cases, ..., : stress.shape[3]] if warmed else stress
+
+
+@kernel
+def _soften(
+    first: int,
+    last: int,
+    slopes: tuple,
+    nodes: np.ndarray,
+    component: np.ndarray,
+    share: np.ndarray,
+    weights: np.ndarray,
+    stress: np.ndarray,
+    shapes: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    dim = len(slopes)
+    gradient, flux = square(slopes), square(slopes)
+    for cell in range(len(share)):
+        for q in range(weights.shape[1] if share[cell] else 0):
+            for mode in range(first, last):
+                _differentiate(slopes, nodes, cell, q, shapes[mode], gradient)
+                for c in range(dim):
+                    for i in range(dim):
+                        total = 0.0
+                        for j in range(dim):
+                            total += stress[cell, q, component[i, j]] * gradient[c, j]
+                        flux[c, i] = share[cell] * weights[cell, q] * total
+                for k in range(nodes.shape[2]):
+                    for c in range(dim):
+                        total = 0.0
+                        for i in range(dim):
+                            total += flux[c, i] * slopes[i][cell, q, k]
+                        out[mode, dim * nodes[cell, q, k] + c] -= total
+
+
+@kernel
+def _add_moments(
+    first: int,
+    last: int,
+    slopes: tuple,
+    nodes: np.ndarray,
+    component: np.ndarray,
+    share: np.ndarray,
+    weights: np.ndarray,
+    shapes: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    dim, gradient = len(slopes), square(slopes)
+    for cell in range(first, last):
+        for q in range(out.shape[1] if share[cell] else 0):
+            for mode in range(len(shapes)):
+                _differentiate(slopes, nodes, cell, q, shapes[mode], gradient)
+                for i in range(dim):
+                    for j in range(dim):
+                        for c in range(dim):
+                            product = gradient[c, i] * gradient[c, j]
+                            out[cell, q, component[i, j]] += weights[mode] * product
+
+
+@helper
+def _differentiate(
+    slopes: tuple, nodes: np.ndarray, cell: int, q: int, shape: np.ndarray, out: np.ndarray
+) -> None:
+    dim = len(slopes)
+    for c in range(dim):
+        for j in range(dim):
+            out[c, j] = 0
+    for k in range(nodes.shape[2]):
+        for c in range(dim):
+            value = shape[dim * nodes[cell, q, k] + c]
+            for j in range(dim):
+                out[c, j] += value * slopes[j][cell, q, k]
