@@ -23,7 +23,7 @@ from ._part.shape_optimization import Arrays, optimized
 from ._problem.problem import is_plain, responses_of, spends_all_mass, with_bounds
 from ._responses.body import state_of
 from ._responses.stability import buckled
-from ._result.answers import buckling_answers, misses
+from ._result.answers import buckling_answers, corrections, misses
 from ._result.result import Result
 from ._search.settings import Settings
 
@@ -97,9 +97,7 @@ def _held(
         best = latest if best is None or latest.beats(best) else best
         if not 0 < best.violation < _HOPELESS or best is not latest or len(tried) > _CORRECTIONS:
             return best
-        values, met = np.transpose([(one["value"], one["met"]) for one in latest.answers["limits"]])
-        corrected = tried[-1] * np.where(met, 1, (wanted / (values + 1e-300)).clip(0.5, 2) ** 1.5)
-        tried = np.vstack([tried, corrected])
+        tried = np.vstack([tried, tried[-1] * corrections(latest.answers["limits"])])
 
 
 def _redesigned(result: Result, bounds: np.ndarray) -> Result:

@@ -4,14 +4,16 @@ One rule decides: a start is tried if what it might gain is worth the work. The 
 """
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from .._geometry.mesh import thick
 from .._problem.problem import DESIGNED, Problem, is_local, is_plain, responses_of
 from .._responses.evaluator import Evaluator
+from .._result.answers import corrections
 from .._result.result import Result
 from .._search.continuation import Continuation
 from .._search.settings import Settings
@@ -31,6 +33,7 @@ _FAINT = 0.18  # a loss to the erosion that only bars thinner than the filter ex
 _USUAL_GAP, _WITHIN_REACH = 0.08, 0.25  # to a lower bound; and the share of the rest
 _PAYING = 0.03  # the gain of one start that earns another of its kind
 _MOST_REPEATS = 4
+_STRICTER = 0.15  # by which a missed limit is tightened, beyond its miss
 _THIN_COST = 0.15  # of a design that is all one cell thick, and so hangs by single facets
 
 
@@ -75,6 +78,7 @@ def best_of_starts(first: FirstTry, run: Callable[[Problem], Result]) -> Result:
     if _loss(search.best, search.expected) > _HOPELESS:
         for asymmetric in starts.with_less_symmetry():
             _try_thin_bars(search, asymmetric, symmetric)
+    _try_stricter_limits(search, starts)
     return search.best
 
 
@@ -150,6 +154,22 @@ def _try_thin_bars(search: _Search, starts: Starts, result: Result) -> None:
     _repeat(search, starts.around_thin_bars, result, lambda one: _rounding_loss(one) - _CUT)
 
 
+def _try_stricter_limits(search: _Search, starts: Starts) -> None:
+    """Grey may meet a limit until the layout is settled, or to the end by bars that rounding
+    drops. More is then asked from the start, and the design settles to the true limit."""
+    first, factors = search.best, np.ones(len(search.best.limits))
+    for k in range(_MOST_REPEATS):
+        if (before := search.best).feasible:
+            break
+        needed = corrections(before.limits)
+        factors = factors * needed * (1 + _STRICTER * np.sign(needed - 1))
+        search.tried(starts.stricter(factors), _CUT + _miss(before.limits))
+        if k and _gain(search.best, before) < _PAYING:
+            break
+    if search.best is not first:
+        _repeat(search, starts.settled, search.best, lambda one: _loss(one, first.objective))
+
+
 def _repeat(
     search: _Search,
     start: Callable[[Result], Start],
@@ -182,7 +202,13 @@ def _gain(new: Result, old: Result) -> float:
         return np.inf if ranks[0] > ranks[1] else -np.inf
     if not new.intact:
         return float(np.log((old.compliance or 1) / (new.compliance or 1)))
+    if not new.feasible:
+        return _miss(old.limits) - _miss(new.limits)
     return _loss(old, new.objective) + _THIN_COST * (_thin_share(old) - _thin_share(new))
+
+
+def _miss(outcomes: Sequence[Mapping[str, Any]]) -> float:
+    return float(np.abs(np.log(corrections(outcomes))).sum())
 
 
 def _thin_share(result: Result) -> float:

@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from .._geometry.mesh import thick, typical_size
-from .._problem.problem import VOID, Problem, rules_of, with_materials
+from .._problem.problem import VOID, Problem, responses_of, rules_of, with_bounds, with_materials
 from .._problem.skeleton import middles_of
 from .._responses.evaluator import Evaluator
 from .._result.result import Design, Result
@@ -55,6 +55,20 @@ class Starts:
         return Start(
             name, self.settings.iterations, False, partial(_alone, problem, material, name, run)
         )
+
+    def stricter(self, factors: np.ndarray) -> Start:
+        """From the uniform start, with each limit's bound times its factor."""
+        problem, name = self.evaluator.problem, "with stricter limits"
+        limits = responses_of(problem)[1:]
+
+        def run() -> Result:
+            other = Evaluator.of(with_bounds(problem, factors * [one.bound for one in limits]))
+            found = _through(other, None, [(other.design_space.radius, self._continuation())])
+            pairs = zip(limits, found.limits, strict=True)
+            outcomes = tuple(one.outcome(outcome["value"]) for one, outcome in pairs)
+            return replace(found, problem=problem, limits=outcomes, found_by=f"a second try {name}")
+
+        return Start(name, self.settings.iterations, False, run)
 
     def settled(self, result: Result, narrow: bool = False) -> Start:
         """The later half of the continuation, from a finished design."""

@@ -1,5 +1,6 @@
 """What a solved design tells: the numbers of a result, and what is to be said of them."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -81,6 +82,15 @@ def misses(result: Result) -> list[str]:
         for k, outcome in enumerate(result.limits)
         if not outcome["met"]
     ]
+
+
+def corrections(outcomes: Sequence[Mapping[str, Any]]) -> np.ndarray:
+    """By how much to multiply each limit's bound, so that another design may meet what was missed."""
+    ratios = [
+        1 if one["met"] else one.get("most", one.get("least")) / (one["value"] + 1e-300)
+        for one in outcomes
+    ]
+    return np.clip(ratios, 0.5, 2) ** 1.5
 
 
 def shortfalls(result: Result) -> list[str]:

@@ -60,9 +60,9 @@ def largest_eigenpairs(
     known = np.empty((0, constraints.fixed.size)) if guess is None else guess
     known = constraints.admissible(known[: count - _FRESH * thorough])
     if fresh := count - len(known):
-        noise = np.random.default_rng(0).normal(size=(fresh, constraints.fixed.size))
-        noise = stiffness.solve(weighted(constraints.admissible(noise)), None, _LOOSE)
-        known = np.vstack([known, stiffness.solve(weighted(noise), None, _LOOSE)])
+        drawn = np.random.default_rng(0).normal(size=(fresh, constraints.fixed.size))
+        drawn = stiffness.solve(weighted(constraints.admissible(drawn)), None, _LOOSE)
+        known = np.vstack([known, stiffness.solve(weighted(drawn), None, _LOOSE)])
     blocks, reach, converged = [with_products(known)], 0.0, False
     going = np.ones(count, bool)
     for step in range(steps + 1):

@@ -62,26 +62,34 @@ def test_greenhills_column_buckles_under_its_weight_and_a_hanging_one_does_not()
 
 def test_a_simply_supported_plate_in_compression():
     side, thin = 100.0, 0.5
-    faces = [[[x, 0, 0], [x, side, thin]] for x in (0, side)]
-    faces += [[[0, y, 0], [side, y, thin]] for y in (0, side)]
-    supports = [Support(box=face, fix=["z"]) for face in faces]
-    supports += [Support(box=[[0, 0, thin / 2], [0, side, thin / 2]], fix=["x"])]
-    supports += [Support(at=(0, 0, thin / 2), fix=["y"])]
-    mesh = topopt.grid((side, side, thin), (10, 10, 2))
-    found = factors(mesh, supports, [Load(box=faces[1], force=(-side, 0, 0))], 0.3)
+    middle = thin / 2
+    edges = [[[x, 0, middle], [x, side, middle]] for x in (0, side)]
+    edges += [[[0, y, middle], [side, y, middle]] for y in (0, side)]
+    supports = [Support(box=edge, fix=["z"]) for edge in edges]
+    supports += [Support(box=edges[0], fix=["x"]), Support(at=(0, 0, middle), fix=["y"])]
+    pressed = Load(box=[[side, 0, 0], [side, side, thin]], force=(-side, 0, 0))
+    found = factors(topopt.grid((side, side, thin), (10, 10, 2)), supports, [pressed], 0.3)
     rigidity = YOUNG * thin**3 / (12 * (1 - 0.3**2))
     assert found == pytest.approx([4 * np.pi**2 * rigidity / side**2], rel=0.01)
 
 
-def test_a_narrow_cantilever_buckles_sideways():
-    """Prandtl's 4.013 √(EI GJ) / L², for a load at the centroid."""
-    length, depth, width = 200.0, 2.0, 0.2
-    mesh = topopt.grid((length, depth, width), (100, 4, 1))
-    faces = [{"box": [[x, 0, 0], [x, depth, width]]} for x in (0, length)]
-    found = factors(mesh, [Support(**faces[0])], [Load(**faces[1], force=(0, -1, 0))])
+def test_a_narrow_beam_buckles_sideways():
+    """Prandtl's π √(EI GJ) / L, under an even moment between forks."""
+    length, depth, width = 60.0, 2.0, 0.4
+    supports = [
+        Support(box=[[x, 0, width / 2], [x, depth, width / 2]], fix=["z"]) for x in (0, length)
+    ]
+    supports += [Support(at=(0, depth / 2, width / 2), fix=["x", "y"])]
+    supports += [Support(at=(length, depth / 2, width / 2), fix=["y"])]
+    loads = [
+        Load(box=[[x, y, 0], [x, y, width]], force=(np.sign(x - 1) * np.sign(y - 1) / depth, 0, 0))
+        for x in (0, length)
+        for y in (0, depth)
+    ]
+    found = factors(topopt.grid((length, depth, width), (10, 6, 2)), supports, loads)
     bending = YOUNG * depth * width**3 / 12
     twisting = YOUNG / 2 * depth * width**3 / 3 * (1 - 0.63 * width / depth)
-    assert found == pytest.approx([4.013 * np.sqrt(bending * twisting) / length**2], rel=0.02)
+    assert found == pytest.approx([np.pi * np.sqrt(bending * twisting) / length], rel=0.01)
 
 
 def post(force=100.0, **asked):

@@ -131,6 +131,8 @@ def confirm_gradients(problem, step=1e-4):
     for response in responses_of(problem):
         measurement = Measurement.of(found.body, response)
         weights.append(rng.uniform(0.5, 1, len(measurement.values)))
+        if response.quantity.spectrum:  # high modes count for little, and are found roughly
+            weights[-1] *= (measurement.values.min() / measurement.values) ** 8
         slopes.append(evaluator.sensitivities(found, measurement.gradient(weights[-1]))[0])
 
     ways = [(values * (np.arange(len(values)) < count)[:, None], np.zeros(turns))]

@@ -1,4 +1,4 @@
-"""Abaqus and CalculiX decks: the mesh, its groups, and the conditions of the static and buckling steps."""
+"""Abaqus and CalculiX decks: the mesh, its groups, and its static and buckling steps."""
 
 from dataclasses import replace
 from pathlib import Path
