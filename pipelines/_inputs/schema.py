@@ -134,7 +134,7 @@ KEYS: dict[str, dict[str, _Kind]] = {
     "objective": {"minimize": _TEXT, "maximize": _TEXT} | _SELECTORS,
     "limit": {"of": _TEXT, "most": _NUMBER, "least": _NUMBER} | _SELECTORS,
     "design": {"mass": _NUMBER, "mass_fraction": _NUMBER, "filter_radius": _NUMBER}
-    | {"min_width": _NUMBER, "extrude": _TEXT, "draw": _TEXT}
+    | {"min_width": _NUMBER, "extrude": _TEXT, "draw": _TEXT, "build": _TEXT}
     | {"mirror": ("planes by their axes, as in { y = 2.0 }", lambda v: isinstance(v, dict))},
     "optimizer": {
         "method": _TEXT,

@@ -2,10 +2,27 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from .._errors import unknown
 from .mesh import Mesh, box_of, lattice_of, typical_size
+
+
+class Direction(NamedTuple):
+    """One way along an axis, with a `sign` of 1 or -1."""
+
+    axis: int
+    sign: int
+
+    @classmethod
+    def named(cls, key: str, name: object, dim: int) -> "Direction":
+        """From a name such as "+z", which was given for `key`."""
+        names = [sign + axis for axis in "xyz"[:dim] for sign in "+-"]
+        if not isinstance(name, str) or name not in names:
+            raise unknown(key, name, names)
+        return cls("xyz".index(name[1]), int(name[0] + "1"))
 
 
 @dataclass(frozen=True, eq=False)

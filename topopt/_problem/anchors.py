@@ -6,8 +6,6 @@ from .._geometry.graph import with_pairs
 from .._geometry.mesh import incidence_of, neighbours_of
 from .problem import Problem, conditions_of, responses_of
 
-_SPOT = 0.05  # the most of the nodes, that a spot of heat has
-
 
 def anchors_of(problem: Problem) -> np.ndarray:
     """(n,), the nodes that a body may hang from: supports, or failing those fixed temperatures.
@@ -33,24 +31,11 @@ def anchors_of(problem: Problem) -> np.ndarray:
 
 
 def needed_nodes(problem: Problem) -> np.ndarray:
-    """(n,), those that must be of the solid: under a load, a mass, a spot of heat or a gauge, and
-    those of a rigid body, a support's springs or a prescribed displacement."""
-    needed = (
-        problem.point_mass > 0 if problem.point_mass.size else np.zeros(len(problem.fixed), bool)
-    )
-    for forces in problem.forces:
-        size = np.abs(forces * ~problem.fixed).ravel()
-        needed[np.flatnonzero(size > 1e-12 * size.max()) // problem.mesh.dim] = True
-    if 0 < np.count_nonzero(problem.power) < _SPOT * len(needed):
-        needed |= problem.power != 0
+    """(n,), those that must be of the solid: the conditions act on them, or a gauge reads them."""
+    needed = conditions_of(problem).acted_on()
     for response in responses_of(problem):
         if response.holds_place:
             needed |= response.place.reshape(len(needed), -1).any(axis=1)
-    if not (conditions := conditions_of(problem)).only_held:
-        kinematics, relations = conditions.kinematics, conditions.kinematics.relations
-        yielding = (relations.values != 0) | np.isfinite(relations.stiffness)
-        rows = kinematics.owned_by("rigid") | kinematics.owned_by("support") & yielding
-        needed |= kinematics.nodes_of(rows)
     return needed
 
 

@@ -23,6 +23,7 @@ from .references import References, Rigid
 from .statement import SECTIONS, Statement, with_groups
 from .supports import Support, cases_of, is_driven
 
+_SPOT = 0.05  # the most of the nodes, that a spot of heat has
 ARRAYS = ("cases", "forces", "gravity", "point_mass", "temperature", "power")
 
 
@@ -199,6 +200,23 @@ class Conditions:
                         f"load case {self.cases[case]!r} has no effective load: its forces are "
                         "zero, cancel, or act only on supports; move or change them"
                     )
+
+    def acted_on(self) -> np.ndarray:
+        """(n,), the nodes under a load, a mass or a spot of heat, and those of a rigid body, a
+        support's springs or a prescribed displacement."""
+        count, dim = self.fixed.shape
+        found = self.point_mass > 0 if self.point_mass.size else np.zeros(count, bool)
+        for forces in self.forces:
+            size = np.abs(forces * ~self.fixed).ravel()
+            found[np.flatnonzero(size > 1e-12 * size.max()) // dim] = True
+        if 0 < np.count_nonzero(self.power) < _SPOT * count:
+            found |= self.power != 0
+        if not self.only_held:
+            kinematics, relations = self.kinematics, self.kinematics.relations
+            yielding = (relations.values != 0) | np.isfinite(relations.stiffness)
+            rows = kinematics.owned_by("rigid") | kinematics.owned_by("support") & yielding
+            found |= kinematics.nodes_of(rows)
+        return found
 
     def to_arrays(self, stated: Statement | None) -> dict[str, np.ndarray]:
         """Unless it is the `stated` one, its statement is stored too, less what the arrays hold."""

@@ -32,6 +32,7 @@ from .imprint import volume_places
 from .loads import Load, PointMass
 from .mass_limit import LEAST_DENSITY as LEAST_DENSITY
 from .mass_limit import Masses, checked_limit
+from .overhangs import without_overhangs
 from .places import Place, Region
 from .quantity import Quantity
 from .question import (
@@ -83,7 +84,8 @@ class Problem:
 
     The finished design keeps the rules of manufacture: `mirror`, planes as in {"y": 2.0};
     `extrude`, an axis along which it does not change; `draw`, a direction such as "+z" along
-    which solid never follows void; and `min_width`, of any bar or wall.
+    which solid never follows void; `build`, one in which it prints without supports; and
+    `min_width`, of any bar or wall.
 
     `rigids`, `ties` and `equations` connect nodes to one another.
 
@@ -187,11 +189,7 @@ class Problem:
             "min_width": min_width,
         }
         vars(self).update(dict.fromkeys(KEYS) | rules)
-        self.fill, self.allowed = self._rules.on_regions(
-            mesh, *region_arrays(entries["region"], mesh, self._names)
-        )
-        if (self.fill == VOID).any() and elastic:
-            check_load_paths(self._conditions, self.fill != VOID)
+        self._settle(region_arrays(entries["region"], mesh, self._names))
         self._ask(asked, entries["gauge"])
         self._limit_mass(mass, mass_fraction)
         self._check_rules()
@@ -318,6 +316,16 @@ class Problem:
         self._conditions, self.fixed = conditions, conditions.fixed if fixed is None else fixed
         vars(self).update({name: getattr(conditions, name) for name in ARRAYS})
 
+    def _settle(self, regions: tuple[np.ndarray, np.ndarray]) -> None:
+        rules = self._asked_rules()
+        fill, self.allowed = rules.on_regions(self.mesh, *regions)
+        if (fill == VOID).any() and self._conditions.elastic:
+            check_load_paths(self._conditions, fill != VOID)
+        self.fill, notes = without_overhangs(rules, self._conditions, fill)
+        self._rules = rules.within(self.fill)
+        for note in notes:
+            self._warn(note)
+
     def _ask(self, asked: list[Objective | Limit], gauges: Sequence[Place]) -> None:
         self._responses = []
         for number, (given, gauge) in enumerate(zip(asked, gauges, strict=True)):
@@ -341,6 +349,9 @@ class Problem:
 
     @cached_property
     def _rules(self) -> Rules:
+        return self._asked_rules().within(self.fill)
+
+    def _asked_rules(self) -> Rules:
         return Rules.of({key: getattr(self, key) for key in KEYS}, self.mesh, self.materials)
 
     def _check_rules(self) -> None:

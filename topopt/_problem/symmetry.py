@@ -16,9 +16,8 @@ def symmetries_of(problem: Problem) -> list[Mirror]:
     mesh, found, conditions = problem.mesh, [], conditions_of(problem)
     if not conditions.only_held or conditions.spins or conditions.warmings:
         return []
-    taken = [mirror.axis for mirror in rules_of(problem).mirrors] + [
-        "xyz".find((problem.draw or "  ")[1])
-    ]
+    taken = [mirror.axis for mirror in rules_of(problem).mirrors]
+    taken += ["xyz".index(way[1]) for way in (problem.draw, problem.build) if way]
     for axis in (axis for axis in range(mesh.dim) if axis not in taken):
         level = box_of(mesh)[:, axis].mean()
         if None in twins_of(problem.materials, axis) or not _might_be(problem, axis, level):

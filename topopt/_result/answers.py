@@ -85,7 +85,7 @@ def misses(result: Result) -> list[str]:
 
 
 def corrections(outcomes: Sequence[Mapping[str, Any]]) -> np.ndarray:
-    """By how much to multiply each limit's bound, so that another design may meet what was missed."""
+    """The factor on each bound with which another design may meet the limits that were missed."""
     ratios = [
         1 if one["met"] else one.get("most", one.get("least")) / (one["value"] + 1e-300)
         for one in outcomes

@@ -52,7 +52,7 @@ class Joiner:
         )
         wanted = self._rules.raised(self._bearing | self._required)
         for _ in range(3):
-            solid = self.unpinched(solid, rank)
+            solid = self._mended(solid, rank)
             piece = label_pieces(self.neighbours, solid - np.int8(1))
             anchored = pieces_with(piece, self._supported)
             solid = self._rules.raised(anchored | pieces_with(piece, wanted)) & solid
@@ -62,6 +62,14 @@ class Joiner:
                 solid, self._paths(np.where(solid, piece, -1), anchored, stranded), thickened=True
             )
         return solid
+
+    def _mended(self, solid: np.ndarray, rank: np.ndarray) -> np.ndarray:
+        """Without pinches, and with what the rules need; either may call for more of the other."""
+        while True:
+            before = self.unpinched(solid, rank)
+            solid = self._with(before, self._rules.completed(before, rank), thickened=True)
+            if np.array_equal(before, solid):
+                return solid
 
     def plugged(self, solid: np.ndarray) -> np.ndarray:
         """Fill pinholes: pieces of void that are a few cells, all of whose nodes are the

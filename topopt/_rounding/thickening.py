@@ -74,6 +74,7 @@ def _with_cells(
 ) -> np.ndarray:
     """At the limit on mass, the cells of lowest rank make room for them."""
     solid, cells = fill != VOID, rounding.rules.raised(np.isin(np.arange(len(fill)), added))
+    cells |= rounding.rules.completed(solid | cells, rounding.rank) & ~solid
     rank = np.where(solid, 1, -1) + rounding.rank / (1 + np.abs(rounding.rank))
     limit = min(rounding.masses @ (solid | cells), rounding.problem.mass_limit)
     rounding = replace(rounding, rank=rank, limit=limit, opened=False).promoted(cells)

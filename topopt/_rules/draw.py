@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import unknown
 from .._geometry.mesh import Mesh
-from .._geometry.patterns import Columns
+from .._geometry.patterns import Columns, Direction
 from .._materials.material import Material
 from .extrusion import column_shares, straightened
 from .rule import Fields, Map, Rule, Transpose
@@ -25,12 +24,10 @@ class Draw(Rule):
 
     @classmethod
     def of(cls, keys: Mapping[str, Any], mesh: Mesh, materials: Sequence[Material]) -> list[Rule]:
-        way, ways = keys["draw"], [sign + axis for axis in "xyz"[: mesh.dim] for sign in "+-"]
-        if way not in (None, *ways):
-            raise unknown("draw", way, ways)
-        if way is None or straightened(keys):
+        if keys["draw"] is None:
             return []
-        return [cls(mesh, "xyz".index(way[1]), int(way[0] + "1"))]
+        way = Direction.named("draw", keys["draw"], mesh.dim)
+        return [] if straightened(keys) else [cls(mesh, *way)]
 
     def map(self, fields: Fields) -> Map | None:
         return _Stacking(self._columns, fields) if fields.densities else None

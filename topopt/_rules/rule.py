@@ -25,12 +25,14 @@ class Fields(NamedTuple):
 
     densities:  how many of the first rows are densities.
     designed:   (e,), the cells that no region settles.
+    settled:    (materials, e), the densities in the others.
     mirrored:   the (f, f) matrix of a mirror, given its axis and each material's image.
     """
 
     densities: int
     volumes: np.ndarray
     designed: np.ndarray
+    settled: np.ndarray
     mirrored: Callable[[int, np.ndarray], np.ndarray]
 
 
@@ -39,12 +41,14 @@ class Rule(ABC):
 
     key:            the argument of `Problem` that asks for it.
     before_filter:  where its map stands.
+    weakens_regions: its map may take from a filled region, whose stiffness then follows it.
     equates:        the cells that it relates hold exactly the same. It then overrides `tied`,
                     `oriented` and `on_bumps`.
     """
 
     key: ClassVar[str]
     before_filter: ClassVar[bool] = False
+    weakens_regions: ClassVar[bool] = False
     equates: bool = False
 
     @classmethod
@@ -58,11 +62,11 @@ class Rule(ABC):
 
     @abstractmethod
     def raised(self, values: np.ndarray) -> np.ndarray:
-        """The least field, or set of cells, at or above the `values` (e,) that keeps it."""
+        """What every field, or set of cells, has that keeps it and is at or above `values` (e,)."""
 
     @abstractmethod
     def lowered(self, values: np.ndarray) -> np.ndarray:
-        """The greatest at or below."""
+        """The greatest at or below them that keeps it."""
 
     @abstractmethod
     def on_grid(
@@ -74,6 +78,14 @@ class Rule(ABC):
         cell's spacing, is centred on any mirror, and reaches beyond the shape, whose points are
         `inside`. A field with `signs` is no level set, and takes one in each axis's mirror.
         """
+
+    def within(self, fill: np.ndarray) -> "Rule":
+        """The rule, once the regions are known."""
+        return self
+
+    def completed(self, solid: np.ndarray, rank: np.ndarray) -> np.ndarray:
+        """The `solid`, with more cells of high `rank`, if it can be kept in several ways."""
+        return solid
 
     def on_bumps(
         self, bumps: sparse.csr_array, inside: np.ndarray, signs: np.ndarray | None

@@ -10,14 +10,15 @@ import numpy as np
 from .._errors import positive
 from .._geometry.mesh import Mesh
 from .._materials.material import Material
+from .build import Build
 from .draw import Draw
 from .extrusion import Extrusion
 from .mirror import Mirror
 from .rule import DESIGNED, Rule
 
-# In the order in which they act. None undoes one before it.
-RULES: tuple[type[Rule], ...] = (Mirror, Extrusion, Draw)
-KEYS = (*(rule.key for rule in RULES), "build", "min_width")
+# In the order in which they act.
+RULES: tuple[type[Rule], ...] = (Mirror, Extrusion, Draw, Build)
+KEYS = (*(rule.key for rule in RULES), "min_width")
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,12 +45,22 @@ class Rules:
         return replace(self, each=(*mirrors, *self.each))
 
     def raised(self, values: np.ndarray) -> np.ndarray:
-        """The least field, or set of cells, at or above `values` that keeps the rules."""
+        """What every field, or set of cells, has that keeps the rules and is at or above `values`."""
         return reduce(lambda own, rule: rule.raised(own), self.each, values)
 
     def lowered(self, values: np.ndarray) -> np.ndarray:
-        """The greatest at or below."""
-        return reduce(lambda own, rule: rule.lowered(own), self.each, values)
+        """The greatest at or below them that keeps the rules."""
+        while True:
+            before, values = values, reduce(lambda own, rule: rule.lowered(own), self.each, values)
+            if len(self.each) < 2 or np.array_equal(before, values):
+                return values
+
+    def completed(self, solid: np.ndarray, rank: np.ndarray) -> np.ndarray:
+        """The `solid`, with the cells of highest `rank` that rules with a choice need besides."""
+        return reduce(lambda own, rule: rule.completed(own, rank), self.each, solid)
+
+    def within(self, fill: np.ndarray) -> "Rules":
+        return replace(self, each=tuple(rule.within(fill) for rule in self.each))
 
     def leaders(self, count: int) -> np.ndarray:
         """For each cell, the first of those that must hold the same."""

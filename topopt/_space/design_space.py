@@ -21,7 +21,7 @@ from .._materials.material import Material, curves_of, fixed_rotation
 from .._materials.orientation import CircularMean, Embedding, embedding_for
 from .._materials.tensors import isotropic, rotated
 from .._problem.anchors import anchors_of, needed_nodes
-from .._problem.problem import DESIGNED, Problem, rules_of
+from .._problem.problem import DESIGNED, VOID, Problem, rules_of
 from .._problem.symmetry import symmetries_of
 from .._rules.rule import Fields, Map
 from .._rules.rules import Rules
@@ -112,6 +112,8 @@ class DesignSpace:
         self.fill, self.designed = fill, fill == DESIGNED
         self.settled_density = fill == np.arange(len(self.materials))[:, None]
         self.free = self.designed & self.allowed  # (N, e), the densities that are variables
+        weakened = self.designed.any() and any(rule.weakens_regions for rule in self.rules.each)
+        self._mapped = fill != VOID if weakened else self.designed
         self._restricted = not self.free.all()
         mirrored = partial(mirrored_values, self.parametric)
         self._maps, self._turning_maps = self._maps_for(len(self.materials), mirrored), {}
@@ -136,10 +138,12 @@ class DesignSpace:
         def mix(span: slice) -> float:
             density = filtered[:count, span]
             if self._restricted:
-                np.copyto(density, self.settled_density[:, span], where=~self.designed[span])
+                np.copyto(density, self.settled_density[:, span], where=~self._mapped[span])
             total = density.sum(axis=0)
             np.minimum(total, 1, out=filled[span])
             project(filled[span], penalty.beta, 0.5, solid[:, span])
+            if self._mapped is not self.designed:  # a region weighs in full all the same
+                solid[0, span][self.fill[span] > VOID] = 1
             if count > 1:
                 # A material fills even where it is not allowed, so that sections leave no seam.
                 if self._restricted:
@@ -248,7 +252,7 @@ class DesignSpace:
             solid = mixture.solid[:, span] * designed
             masses = volumes * mixture.specific[0, :, span]
             gain[:count, span] = simp_transposed(
-                mixed, field.bearing[:, span] * designed, powers, energy
+                mixed, field.bearing[:, span] * self._mapped[span], powers, energy
             )
             cost[:count, span] = simp_transposed(
                 mixed, solid, (1, 1), masses * self._counted[:, None]
@@ -266,7 +270,7 @@ class DesignSpace:
     def _maps_for(
         self, densities: int, mirrored: Callable[[int, np.ndarray], np.ndarray]
     ) -> list[Map]:
-        fields = Fields(densities, self.volumes, self.designed, mirrored)
+        fields = Fields(densities, self.volumes, self.designed, self.settled_density, mirrored)
         return maps_for(fields, self.filter, self.rules)
 
     def _torques(self, variables: Variables, derivatives: list[np.ndarray]) -> np.ndarray:
