@@ -41,7 +41,7 @@ class Layers:
 def _beneath(
     near: sparse.csr_array, own: np.ndarray, centres: np.ndarray, axis: int
 ) -> sparse.csr_array:
-    """Where an irregular mesh has no cell within that angle, the steepest may be a little beyond."""
+    """Where an irregular mesh has none within that angle, the steepest may be a little beyond."""
     rows, columns = near.tocoo().coords
     arms = own[rows] - centres[columns]
     cosines = arms[:, axis] / (np.linalg.norm(arms, axis=1) + 1e-300)

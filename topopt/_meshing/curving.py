@@ -96,6 +96,21 @@ def soundness(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
     return jacobians.min(axis=1, initial=np.inf) / np.abs(jacobians).max(axis=1, initial=0)
 
 
+def sound(
+    points: np.ndarray, before: np.ndarray, cells: np.ndarray, least: np.ndarray
+) -> np.ndarray:
+    """The points, taken back towards where they were `before` until each cell has its `least`
+    soundness."""
+    points, rows = points.copy(), np.flatnonzero(soundness(points, cells) < 0.999 * least)
+    for attempt in range(99 * bool(rows.size)):
+        nodes = np.unique(cells[rows])
+        points[nodes] += (before[nodes] - points[nodes]) * (0.5 if attempt < 2 else 1)
+        rows = np.flatnonzero(np.isin(cells, nodes).any(axis=1))
+        if not (rows := rows[soundness(points, cells[rows]) < 0.999 * least[rows]]).size:
+            break
+    return points
+
+
 def _followed(
     straight: np.ndarray, cells: np.ndarray, bends: np.ndarray, known: np.ndarray
 ) -> np.ndarray:

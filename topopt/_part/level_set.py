@@ -5,6 +5,7 @@ from scipy import ndimage
 
 from .._geometry.graph import label_pieces, pieces_with
 from .._geometry.mesh import around, cells_at
+from .._geometry.patterns import Direction
 from .._meshing.spline import Spline
 from .._problem.anchors import anchors_of, needed_nodes, neighbours_in
 from .._problem.problem import DESIGNED, VOID, Problem, is_local, responses_of
@@ -44,6 +45,7 @@ class Bounds:
         inside = level.with_coefficients(1.0 * background.inside)
         held = [points[inside(points) > 0.1] for points in held]  # the rest are deep in regions
         ruled = problem.mesh.centres[background.open & (problem.fill > VOID)]
+        ruled = np.vstack([ruled, _under_regions(domain, level)])
         self.solid = np.vstack([*held, ruled])
         self.depths = size * np.repeat([_PAD, _PAD, _CORE], [*map(len, held), len(ruled)])
         ruled = problem.mesh.centres[background.open & (problem.fill == VOID)]
@@ -78,6 +80,16 @@ class Bounds:
             raised = level.with_coefficients(background.tied(united, sign))
             extra += (depths[short] - sign * raised(points[short])).clip(0)
         return raised
+
+
+def _under_regions(domain: Domain, level: Spline) -> np.ndarray:
+    """Points on the ceilings that filled regions would make, in a part that is built in layers."""
+    if (problem := domain.problem).build is None:
+        return np.empty((0, problem.mesh.dim))
+    tree, outward, backed = domain.walls
+    axis, sign = Direction.named("build", problem.build, problem.mesh.dim)
+    points = tree.data[backed & (sign * outward[:, axis] > np.sqrt(0.5))]
+    return points[level(points) > (0.5 - DEEPEST) * domain.size]
 
 
 def first_level_set(
@@ -178,8 +190,10 @@ def _filleted(level: Spline, domain: Domain, background: Background) -> Spline:
 
 
 def idle_cells(problem: Problem, solid: np.ndarray, stress: np.ndarray) -> np.ndarray:
-    """(e,), the solid cells that carry next to nothing; none, unless only loads are asked about."""
-    if not all(one.quantity.follows_loads for one in responses_of(problem)) or not stress.any():
+    """(e,), the solid cells that carry next to nothing; none, unless only loads are asked about,
+    and no bar may be a support in printing."""
+    only_loads = all(one.quantity.follows_loads for one in responses_of(problem))
+    if problem.build or not (only_loads and stress.any()):
         return np.zeros(len(solid), bool)
     sizes = np.linalg.norm(stress, axis=2)
     usual = np.sqrt(sizes**2 @ problem.volumes / (solid @ problem.volumes))

@@ -11,11 +11,12 @@ from .._errors import InputError
 from .._geometry.integrals import signed_volumes
 from .._geometry.mesh import Mesh
 from .._geometry.normals import unit
-from .._meshing.curving import SOUND, Curved, soundness
+from .._geometry.patterns import Direction
+from .._meshing.curving import SOUND, Curved, sound, soundness
 from .._meshing.spline import Spline
 from .._meshing.surfaces import Attachment
 from .._problem.places import placed
-from .._problem.problem import Problem, on_mesh, rules_of
+from .._problem.problem import Problem, is_local, on_mesh, rules_of
 from .._problem.restating import restated
 from .._result.result import Design
 from .background import Background
@@ -23,6 +24,7 @@ from .carving import Refinement, carved
 from .contents import Adaptation, Sources
 from .domain import Domain
 from .level_set import Bounds, cores_of
+from .roofs import pointed
 from .singularities import averaging_weights, load_margins
 
 _GRAZING = 0.6  # the sine of an angle with a face, below which the surface slides no faster
@@ -32,6 +34,14 @@ _RECUTS = 3
 _LONGEST_MOVE = {False: 0.15, True: 0.02}
 _MASS_MARGIN = 2e-5
 _WEIGHINGS = 8
+
+
+def _pointed_ways(problem: Problem) -> list[Direction]:
+    """The direction of building, and any image of it; none where stress would peak in a ridge."""
+    if problem.build is None or is_local(problem):
+        return []
+    way = Direction.named("build", problem.build, problem.mesh.dim)
+    return [way, *[way._replace(sign=-way.sign)] * (problem.build[1] in problem.mirror)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +67,9 @@ class Layout:
         """Cut and mesh the shape. Returns the layout, and the positions of its nodes."""
         curved, attachment, points = carved(domain, level, sources.leads, refinement)
         mesh, cells = curved.complex, curved.nodes(domain.shape.dim)
+        pinned = domain.pinned(curved, points)
+        for way in _pointed_ways(domain.problem):
+            points = pointed(curved, attachment, level, points, pinned, way)
         centres = points[cells].mean(axis=1)
         averaging = averaging_weights(domain, mesh, points, cells)
         design = sources.at(mesh.each(lambda label: label.material)[mesh.is_cell], centres)
@@ -66,7 +79,7 @@ class Layout:
             design,
             averaging,
             load_margins(domain, mesh, points),
-            domain.pinned(curved, points),
+            pinned,
         )
         return cls(curved, cells, attachment, level, refinement, *found), points
 
@@ -242,15 +255,10 @@ class Part:
 
     def mended(self, before: "Part") -> "Part":
         """Take the nodes of distorted cells back towards where they were `before`."""
-        cells, points = self.layout.cells, self.points.copy()
-        least, rows = np.minimum(SOUND, self.layout.soundness) / 2, np.flatnonzero(self.flawed)
-        for attempt in range(99 * bool(rows.size)):
-            nodes = np.unique(cells[rows])
-            points[nodes] += (before.points[nodes] - points[nodes]) * (0.5 if attempt < 2 else 1)
-            rows = np.flatnonzero(np.isin(cells, nodes).any(axis=1))
-            if not (rows := rows[soundness(points, cells[rows]) < 0.999 * least[rows]]).size:
-                break
-        return replace(self, points=points) if self.flawed.any() else self
+        if not self.flawed.any():
+            return self
+        least = np.minimum(SOUND, self.layout.soundness) / 2
+        return replace(self, points=sound(self.points, before.points, self.layout.cells, least))
 
     @cached_property
     def problem(self) -> Problem:

@@ -9,6 +9,7 @@ from copy import copy
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from .._geometry.layers import Layers
 from .._geometry.mesh import Mesh
@@ -21,6 +22,8 @@ from .rule import VOID, Fields, Map, Rule, Transpose
 _POWER = 40  # P, of the smooth maximum
 _ROUNDING = 1e-4  # ε, of the smooth minimum
 _FULL = 1.05  # less its rank, what it costs to add a cell as a support
+_DEEPENING = 4  # how much deeper a level set may be than under it, so that a thin bar carries much
+_BEYOND = 1  # points of its grid outside the shape, that follow those within
 _IMAGES = 2  # passes of the filter, if the design is mirrored across its direction
 
 
@@ -96,7 +99,20 @@ class Build(Rule):
     def on_grid(
         self, field: np.ndarray, inside: np.ndarray, way: int, signs: np.ndarray | None
     ) -> np.ndarray:
-        return field
+        """A level set may not exceed the most that it has within a cell, one layer down. It is
+        only ever lowered."""
+        if signs is not None or way > 0 or self._implied:
+            return field
+        (axis, sign), field = self.way, field.copy()
+        for step in (sign, -sign)[: 1 + (self._image is not None)]:
+            layers, room = (np.moveaxis(x, axis, 0)[::step] for x in (field, inside))
+            for layer, here, below, under in zip(layers[1:], room[1:], layers, room, strict=False):
+                most = _most_around(below)
+                bound = ndimage.maximum_filter(under, 3 + 2 * _BEYOND) & (under | ~here)
+                np.minimum(layer, np.maximum(most, _DEEPENING * most), out=layer, where=bound)
+        if self._image is None:
+            return field
+        return np.minimum(field, np.flip(field, axis))
 
     def on_regions(
         self, mesh: Mesh, fill: np.ndarray, allowed: np.ndarray
@@ -126,6 +142,17 @@ class Build(Rule):
             return derivative
 
         return totals, transposed
+
+
+def _most_around(layer: np.ndarray) -> np.ndarray:
+    """Within one step of each point: along the axes, and in 3D along the diagonals too."""
+    most = ndimage.maximum_filter(
+        layer, footprint=ndimage.generate_binary_structure(layer.ndim, 1), mode="nearest"
+    )
+    for way in ((1, 1), (1, -1), (-1, 1), (-1, -1)) * (layer.ndim == 2):
+        shifted = ndimage.shift(layer, np.divide(way, np.sqrt(2)), order=1, mode="nearest")
+        most = np.maximum(most, shifted)
+    return most
 
 
 @kernel

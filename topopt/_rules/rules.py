@@ -45,7 +45,7 @@ class Rules:
         return replace(self, each=(*mirrors, *self.each))
 
     def raised(self, values: np.ndarray) -> np.ndarray:
-        """What every field, or set of cells, has that keeps the rules and is at or above `values`."""
+        """What all fields, or sets of cells, have that keep the rules and are at least `values`."""
         return reduce(lambda own, rule: rule.raised(own), self.each, values)
 
     def lowered(self, values: np.ndarray) -> np.ndarray:
