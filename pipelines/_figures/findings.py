@@ -5,6 +5,7 @@ import numpy as np
 from topopt import History, Problem, Result
 
 from .._inputs.problem_file import source_of
+from .._store.overhang import Overhang
 from .._store.verdict import limit_names, quantity_name
 
 
@@ -132,6 +133,8 @@ def smooth_findings(result: Result, part: Result) -> list[tuple[str, str]]:
     )
     rows = [*_answers(part), *(("load case", text) for text in _cases(part))]
     rows += [("reactions", text) for text in _reactions(part)]
+    if overhang := Overhang.of(part):
+        rows.append(("overhang", f"built along {part.problem.build}, {overhang}"))
     if part.cases and (averaged := part.problem.averaged).any():
         where = (
             "beside a clamp's edge, a point load or a region's corner; the pictures stipple them"

@@ -31,6 +31,7 @@ from .loading import (
     draw_temperature,
     panels_size,
 )
+from .overhang import draw_overhang
 from .parts import draw_cells, draw_part, draw_scale, page_size, slice_cells
 from .scene import BEHIND
 from .style import CYCLIC, FRACTION, GREY, PHASES, Page, house_style, png, structure_colours
@@ -289,5 +290,6 @@ _DRAW = {
     "failure": draw_failure,
     "mode": draw_mode,
     "buckling": draw_buckling,
+    "overhang": draw_overhang,
     "temperature": draw_temperature,
 }

@@ -20,6 +20,7 @@ from .._inputs.materials import Copolymer, Origin, stiffness_of
 from .._inputs.problem_file import FiledProblem, Source, source_of
 from .._inputs.schema import Spec
 from .cells import origins_of
+from .overhang import Overhang
 
 RESULT, SUMMARY = "result.h5", "summary.json"
 SMOOTH = "smooth"  # the folder of a result's smooth part, within its own
@@ -38,6 +39,8 @@ _NUMBERS = (
 def result_files(result: topopt.Result) -> dict[str, Content]:
     numbers = {name: getattr(result, name) for name in _NUMBERS}
     numbers["mass_limit"] = result.mass_limit if result.mass_limit < np.inf else None
+    if overhang := Overhang.of(result):
+        numbers["overhang"] = overhang.share
     text = json.dumps(numbers, indent=2) + "\n"
     return {RESULT: hdf5(partial(_write, result, text)), SUMMARY: text.encode()}
 

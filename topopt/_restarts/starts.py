@@ -163,7 +163,10 @@ def _holding(evaluator: Evaluator, result: Result) -> Evaluator:
     problem, space, design = evaluator.problem, evaluator.design_space, result.design
     filled = result.density.sum(axis=1)
     frail = (filled < 0.5) | ~thick(problem.mesh, design.solid)
-    held = space.rules.raised(middles_of(problem, design.solid, filled) & frail) & design.solid
+    held = space.rules.completed(
+        middles_of(problem, design.solid, filled) & frail, design.solid * filled
+    )
+    held = space.rules.raised(held) & design.solid
     return evaluator.with_fill(np.where(held & space.designed, design.material, space.fill))
 
 

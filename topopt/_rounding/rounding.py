@@ -110,8 +110,11 @@ class Rounding:
 
     @property
     def _tied_rank(self) -> np.ndarray:
-        """Images and extruded columns take their best rank; a drawn cell the least beneath it."""
-        return self.rules.lowered(self.rules.equating.raised(self.rank))
+        """Images and extruded columns take their best rank; a drawn cell the least beneath it.
+        What ranks above 1 must stay, and so must its supports."""
+        rank = self.rules.equating.raised(self.rank)
+        supports = self.rules.completed(rank > 1, rank) & (rank <= 1)
+        return self.rules.lowered(rank + supports)
 
     @cached_property
     def _order(self) -> tuple[np.ndarray, np.ndarray]:
