@@ -79,13 +79,16 @@ class Background:
             found += rate * (even - found)
         return found
 
-    def tied(self, field: np.ndarray, way: int = 0, signs: np.ndarray | None = None) -> np.ndarray:
-        """The nearest field that keeps the rules; with a `way` of 1 or -1, above or below it.
+    def tied(
+        self, field: np.ndarray, way: int = 0, signs: np.ndarray | None = None, but: str = ""
+    ) -> np.ndarray:
+        """The nearest field that keeps the rules, `but` for that of one key; with a `way` of 1 or
+        -1, above or below it.
 
         With `signs` it is not a level set, and takes one in the mirror across each axis.
         """
         for rule in self._rules.each:
-            field = rule.on_grid(field, self._symmetric, way, signs)
+            field = field if rule.key == but else rule.on_grid(field, self._symmetric, way, signs)
         return field
 
     def tied_columns(

@@ -98,11 +98,16 @@ class Contour:
         return moves
 
     def moved(self, moves: np.ndarray) -> Spline:
-        """The level set, with its surface moved outward at each point, if the rules allow."""
+        """The level set, with its surface moved outward at each point, if the rules allow.
+
+        It is left to the moves to keep the slope of roofs: cutting those back would nick them.
+        """
         if not moves.any():
             return self.level
         change = (self.extension @ moves).reshape(self._values.shape)
-        return self.level.with_coefficients(self._background.tied(self.level.coefficients + change))
+        return self.level.with_coefficients(
+            self._background.tied(self.level.coefficients + change, but="build")
+        )
 
     def redistanced(self) -> Spline:
         """The signed distance from the same surface."""

@@ -13,6 +13,7 @@ from .contents import Adaptation
 from .contour import Contour
 from .level_set import Bounds
 from .part import Part
+from .roofs import ways_of
 
 # In the size of a design cell:
 _SPACING = {2: 1.0, 3: 1.9}  # of the controls on the surface
@@ -23,6 +24,7 @@ _THINNING = 0.15  # the share of a bar's spare width that one step may take from
 _LINEAR = {2: 0.1, 3: 0.06}  # the share of a bar's width that a side may move
 _INSIDE = {2: 0.02, 3: 0.3}  # how far in the shape a control is: one beyond a face tilts the rim
 _MOST_CLEARANCES = 500
+_ROOF = 0.2  # the sine of an angle of overhang that one step might take beyond 45°
 _TURN, _SHIFT = 0.12, 0.15  # the radians, and the share of a parameter's range, that match a cell
 
 
@@ -92,7 +94,8 @@ class Controls:
         return level, replace(part.adaptation, fields=fields)
 
     def clearances(self, bounds: Bounds, walled: bool) -> tuple[np.ndarray, np.ndarray]:
-        """Rows and excesses that keep the `bounds`; if `walled`, the shape's faces too."""
+        """Rows and excesses that keep the `bounds` and the slope of roofs; if `walled`, the
+        shape's faces too."""
         level, size = self.part.level, self.part.domain.size
         points, depths = [bounds.solid, bounds.void], [bounds.depths, bounds.clearances]
         if walled:  # those faces that the surface is about to meet head on
@@ -107,11 +110,29 @@ class Controls:
         order = np.argsort(-excess, kind="stable")[: np.count_nonzero(excess > -1)]
         first = np.unique(np.floor(places[order] / size), axis=0, return_index=True)[1]
         chosen = order[np.sort(first)[:_MOST_CLEARANCES]]
-        rows = (level.basis(places[chosen]) @ self._changes).toarray() * signs[chosen, None] / size
-        spare = len(self.kinds) - len(self._chosen)
-        return np.pad(rows[:, :-1], ((0, 0), (0, spare))), excess[chosen].clip(None, 0.05) + rows[
-            :, -1
-        ]
+        changes = level.basis(places[chosen]) * signs[chosen, None]
+        falls, steepness = self._overhangs()
+        rows = (sparse.vstack([changes, falls], "csr") @ self._changes).toarray() / size
+        excess = np.append(excess[chosen].clip(None, 0.05), steepness) + rows[:, -1]
+        return np.pad(rows[:, :-1], ((0, 0), (0, len(self.kinds) - len(self._chosen)))), excess
+
+    def _overhangs(self) -> tuple[sparse.csr_array, np.ndarray]:
+        """How the level set falls from each control on a roof, 45° down along that roof; and by
+        how much it does now. In a part that is built in layers, it may not fall any further."""
+        part, size = self.part, self.part.domain.size
+        points, normals = self.contour.points[self._chosen], self.contour.normals[self._chosen]
+        tops, feet = [points[:0]], [points[:0]]
+        for way in ways_of(part.domain.problem):
+            down = -way.sign * np.eye(points.shape[1])[way.axis]
+            roofs = normals @ down > _ROOF
+            inward = -unit(normals[roofs] - np.outer(normals[roofs] @ down, down))
+            tops.append(points[roofs])
+            feet.append(points[roofs] + _SPACING[len(down)] * size * (down + inward))
+        top, foot = np.vstack(tops), np.vstack(feet)
+        fall = (part.level(top) - part.level(foot)) / size
+        chosen = np.argsort(-fall, kind="stable")[:_MOST_CLEARANCES]
+        rows = part.level.basis(top[chosen]) - part.level.basis(foot[chosen])
+        return rows, fall[chosen].clip(None, 0)
 
     def reach(self) -> np.ndarray:
         """How far each may move before a bar's response is no longer linear in it."""

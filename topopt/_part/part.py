@@ -11,7 +11,6 @@ from .._errors import InputError
 from .._geometry.integrals import signed_volumes
 from .._geometry.mesh import Mesh
 from .._geometry.normals import unit
-from .._geometry.patterns import Direction
 from .._meshing.curving import SOUND, Curved, sound, soundness
 from .._meshing.spline import Spline
 from .._meshing.surfaces import Attachment
@@ -24,7 +23,7 @@ from .carving import Refinement, carved
 from .contents import Adaptation, Sources
 from .domain import Domain
 from .level_set import Bounds, cores_of
-from .roofs import pointed
+from .roofs import pointed, ways_of
 from .singularities import averaging_weights, load_margins
 
 _GRAZING = 0.6  # the sine of an angle with a face, below which the surface slides no faster
@@ -34,14 +33,6 @@ _RECUTS = 3
 _LONGEST_MOVE = {False: 0.15, True: 0.02}
 _MASS_MARGIN = 2e-5
 _WEIGHINGS = 8
-
-
-def _pointed_ways(problem: Problem) -> list[Direction]:
-    """The direction of building, and any image of it; none where stress would peak in a ridge."""
-    if problem.build is None or is_local(problem):
-        return []
-    way = Direction.named("build", problem.build, problem.mesh.dim)
-    return [way, *[way._replace(sign=-way.sign)] * (problem.build[1] in problem.mirror)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +59,7 @@ class Layout:
         curved, attachment, points = carved(domain, level, sources.leads, refinement)
         mesh, cells = curved.complex, curved.nodes(domain.shape.dim)
         pinned = domain.pinned(curved, points)
-        for way in _pointed_ways(domain.problem):
+        for way in () if is_local(domain.problem) else ways_of(domain.problem):  # stress would peak
             points = pointed(curved, attachment, level, points, pinned, way)
         centres = points[cells].mean(axis=1)
         averaging = averaging_weights(domain, mesh, points, cells)

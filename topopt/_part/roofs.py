@@ -12,12 +12,21 @@ from .._geometry.patterns import Direction
 from .._meshing.curving import SOUND, Curved, sound, soundness
 from .._meshing.spline import Spline
 from .._meshing.surfaces import Attachment
+from .._problem.problem import Problem
 
 # Angles of a facet from the direction of building:
 _STEEPEST, _AIM = np.radians([48, 46])
 _FLATTENED = np.radians(35)  # beyond which it is made flat, if it is near a ridge
 _LEAST_VOLUME = 0.3  # of a cell's, that is left to it
 _SWEEPS, _RELAXATION = 300, 1.5
+
+
+def ways_of(problem: Problem) -> list[Direction]:
+    """The direction of building, if there is one, and any mirror image of it."""
+    if problem.build is None:
+        return []
+    way = Direction.named("build", problem.build, problem.mesh.dim)
+    return [way, *[way._replace(sign=-way.sign)] * (problem.build[1] in problem.mirror)]
 
 
 def pointed(
