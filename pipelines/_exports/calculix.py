@@ -301,6 +301,8 @@ def _buckling_steps(result: Result, nodes: np.ndarray, restraints: Restraints) -
         if result.warming is not None and result.warming[case].any():
             yield "** it has no step, since CalculiX takes no warming in *BUCKLE"
             continue
+        if (result.problem.plane, result.problem.mesh.cells.shape[1]) == ("stress", 4):
+            yield "** CalculiX 2.20 finds twice the load factor on CPS4: use the part's deck"
         if factor < 1:
             yield "** CalculiX looks for factors near 1, and may miss this one"
         yield from ("*STEP", "*BUCKLE", "4, 1e-6" if factor > 1 else "20, 1e-6")

@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 from topopt import Result
 
 from .._store.overhang import STEEPEST, Overhang
-from .parts import draw_part
+from .parts import Faceted, draw_part
 
 _PLAIN, _PLATE, _NEARLY, _HANGING = map(to_rgb, ("0.85", "#2f6db3", "#f6c85f", "#cf2026"))
 _SLOPED = 40.0  # degrees
@@ -25,10 +25,10 @@ def draw_overhang(axes: Axes, part: Result) -> None:
         f"{_SLOPED:g}° to {STEEPEST:g}°": (angles > _SLOPED, _NEARLY),
     }
     colours = np.select(*map(list, zip(*kinds.values(), strict=True)), _PLAIN)
-    plain = np.broadcast_to(_PLAIN, (len(mesh.cells), 3))
-    if scene := draw_part(axes, part, plain, _from_below(np.resize(overhang.up, 3))):
-        scene.show(axes, scene.by_triangle(colours))
+    if mesh.dim == 3:
+        draw_part(axes, part, Faceted(colours), _from_below(overhang.up))
     else:
+        draw_part(axes, part, np.broadcast_to(_PLAIN, (len(mesh.cells), 3)))
         marked = ~(overhang.angles <= _SLOPED)
         lines = list(mesh.points[overhang.facets[marked]])
         axes.add_collection(LineCollection(lines, colors=colours[marked], lw=2.5, capstyle="round"))

@@ -25,6 +25,15 @@ class Nodal(NamedTuple):
     scale: ScalarMappable
 
 
+class Faceted(NamedTuple):
+    """(t, 3), a colour for each triangle of the surface."""
+
+    colours: np.ndarray
+
+
+Colours = np.ndarray | Nodal | Faceted
+
+
 def on_page(points: np.ndarray, view: np.ndarray = FRONT) -> np.ndarray:
     return points if points.shape[-1] == 2 else points @ view[:2].T
 
@@ -44,7 +53,7 @@ def surface_of(mesh: Mesh, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def draw_part(
     axes: Axes,
     result: Result,
-    colours: np.ndarray | Nodal,
+    colours: Colours,
     view: np.ndarray = FRONT,
     shift: np.ndarray | None = None,
 ) -> Scene | None:
@@ -60,7 +69,7 @@ def draw_cells(
     axes: Axes,
     mesh: Mesh,
     chosen: np.ndarray,
-    colours: np.ndarray | Nodal,
+    colours: Colours,
     view: np.ndarray = FRONT,
     shift: np.ndarray | None = None,
     creased: bool = True,
@@ -68,12 +77,13 @@ def draw_cells(
     """The cells are moved by `shift`, and the outline is not. Returns what is seen of a 3D mesh."""
     (triangles, cells), scene = surface_of(mesh, chosen), None
     points = mesh.points if shift is None else mesh.points + shift
+    colours = Faceted(colours[cells]) if isinstance(colours, np.ndarray) else colours
     if mesh.dim == 2:
         corners = points[triangles]
         tints = (
             colours.scale.to_rgba(colours.values[triangles].mean(axis=1))
             if isinstance(colours, Nodal)
-            else colours[cells]
+            else colours.colours
         )
         seamless = {"edgecolors": "face", "linewidths": 0.4, "joinstyle": "round", "snap": False}
         axes.add_collection(PolyCollection(corners, facecolors=tints, **seamless))  # type: ignore[arg-type]
@@ -85,7 +95,7 @@ def draw_cells(
         if isinstance(colours, Nodal):
             scene.show(axes, colours.scale.to_rgba(scene.by_node(colours.values))[..., :3])
         else:
-            scene.show(axes, scene.by_triangle(colours[cells]))
+            scene.show(axes, scene.by_triangle(colours.colours))
         if creased:
             scene.draw_lines(axes, _remembered(mesh, b"", lambda: _creases(mesh)), "0.7", 0.6)
         draw_triad(axes, mesh, view)

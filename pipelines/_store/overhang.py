@@ -14,7 +14,8 @@ class Overhang:
     """The flat `facets` of a part's surface, built along `up`.
 
     angles:  of each from that direction, in degrees: 0 for a wall and 90 for a ceiling. It is
-             negative for a facet that faces up, and NaN for one on the plate.
+             negative for a facet that faces up, and NaN for one on the plate. Around a point at
+             which the part would begin in mid-air, it is 90 whatever their slope.
     """
 
     up: np.ndarray
@@ -34,7 +35,14 @@ class Overhang:
         normals = sides[:, 0, ::-1] * (1, -1) if mesh.dim == 2 else np.cross(*sides.swapaxes(0, 1))
         sizes, heights = np.linalg.norm(normals, axis=1), (mesh.points @ up)[facets]
         angles = np.degrees(np.arcsin((-normals @ up / (sizes + 1e-300)).clip(-1, 1)))
-        angles[heights.max(axis=1) < heights.min() + 1e-6 * np.ptp(heights)] = np.nan
+        plate = heights.min() + 1e-6 * np.ptp(heights)
+        lowest = np.full(len(mesh.points), np.inf)
+        np.minimum.at(lowest, facets, heights.min(axis=1, keepdims=True))
+        hangs = np.zeros(len(lowest), bool)
+        hangs[facets[angles > 0]] = True
+        hangs &= (mesh.points @ up <= lowest) & (lowest > plate)
+        angles[hangs[facets].any(axis=1)] = 90
+        angles[heights.max(axis=1) < plate] = np.nan
         return cls(up, facets, angles, sizes)
 
     @property

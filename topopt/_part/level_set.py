@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from .._geometry.graph import label_pieces, pieces_with
-from .._geometry.mesh import around, cells_at
+from .._geometry.mesh import around, cells_at, nodes_of
 from .._geometry.patterns import Direction
 from .._meshing.spline import Spline
 from .._problem.anchors import anchors_of, needed_nodes, neighbours_in
@@ -14,6 +14,7 @@ from .._result.result import Result
 from .background import Background
 from .contour import DEEPEST, Contour
 from .domain import Domain
+from .roofs import props, ways_of
 
 # In the size of a design cell:
 _PAD = 0.6  # the least solid around a load
@@ -26,21 +27,27 @@ _CLOSING = 1.0  # the radius of the narrowest hollow in 3D, if stress is limited
 _CRUMB = 2.5  # the width of the largest void that is filled, or island that is removed
 
 _FAIRINGS = 12
+_TIP = 0.25  # the share of a depth that is kept where a roof would cut it off
 _IDLE = 0.12  # of the usual stress
 
 
 class Bounds:
     """Points that the solid must hold, and that it must leave, each by its own depth."""
 
-    def __init__(self, domain: Domain, background: Background, level: Spline) -> None:
+    def __init__(
+        self, domain: Domain, background: Background, level: Spline, solid: np.ndarray
+    ) -> None:
         size, problem, self._background = domain.size, domain.problem, background
-        places = set(domain.statement.numbers("support"))
+        self._ways, places = ways_of(problem), set(domain.statement.numbers("support"))
         supports = domain.points_of(places, domain.shape.dim - 2)
         supports = supports[level(supports) > -size]
         # A mechanism would shrink its hold on a support to a pin.
         if any(one.given.direction is not None for one in responses_of(problem)):
             faces = domain.points_of(places)
             supports = np.vstack([supports, faces[level(faces) > -_CORE * size]])
+        if self._ways:  # a roof may reach a support only with its tip
+            tips = problem.mesh.points[anchors_of(problem) & nodes_of(problem.mesh, solid)]
+            supports = np.vstack([supports, tips[level(tips) < _CORE * size]])
         held = [domain.points_of(domain.needed), supports]
         inside = level.with_coefficients(1.0 * background.inside)
         held = [points[inside(points) > 0.1] for points in held]  # the rest are deep in regions
@@ -54,13 +61,19 @@ class Bounds:
         self.clearances = size * np.repeat([relief, _CORE], [len(domain.notches[0]), len(ruled)])
 
     def kept(self, level: Spline, cores: np.ndarray | None = None, share: float = 1.0) -> Spline:
-        """The level set, changed where it breaks this `share` of them, or leaves out `cores`."""
+        """The level set, changed where it breaks this `share` of them, or leaves out `cores`
+        or what holds them up in printing."""
         level = self._raised(level, self.void, share * self.clearances, -1)
-        if cores is not None:
-            level = self._raised(
-                level, cores, np.full(len(cores), _CORE * self._background.size), 1
-            )
-        return self._raised(level, self.solid, share * self.depths, 1)
+        cores = self.solid[:0] if cores is None else cores
+        for way in self._ways:
+            standing = np.vstack([self.solid, cores])
+            cores = np.vstack([cores, props(level, standing, ~self._background.outside, way)])
+        level = self._raised(level, cores, np.full(len(cores), _CORE * self._background.size), 1)
+        level = self._raised(level, self.solid, share * self.depths, 1)
+        if not self._ways:
+            return level
+        level = level.with_coefficients(self._background.tied(level.coefficients))
+        return self._raised(level, self.solid, _TIP * self.depths, 1)
 
     def _raised(self, level: Spline, points: np.ndarray, depths: np.ndarray, sign: int) -> Spline:
         """By the union with balls around the points that are too shallow."""
@@ -105,9 +118,9 @@ def first_level_set(
         level = background.blank.with_coefficients(
             np.full(background.shape, size * DEEPEST * (2 * solid.all() - 1))
         )
-        return (bounds := Bounds(domain, background, level)).kept(level), bounds
+        return (bounds := Bounds(domain, background, level, design.solid)).kept(level), bounds
     level = _iterate(result, background, mass)
-    bounds = Bounds(domain, background, level)
+    bounds = Bounds(domain, background, level, design.solid)
     if is_local(problem):
         level = _relieved(_filleted(level, domain, background), domain, background)
     for repeat in range(2):
@@ -117,9 +130,8 @@ def first_level_set(
         contour = Contour(Contour(level, background).redistanced(), background)
         level = contour.moved(contour.faired(_FAIRINGS / 2))
         level = level if repeat else widened(level, domain, background)
-    return without_crumbs(
-        bounds.kept(level, cores_of(result, level, size)), background, bounds
-    ), bounds
+    level = bounds.kept(level, cores_of(result, level, size))
+    return without_crumbs(level, background, bounds), bounds
 
 
 def _iterate(result: Result, background: Background, mass: float | None) -> Spline:
@@ -152,7 +164,7 @@ def _iterate(result: Result, background: Background, mass: float | None) -> Spli
         middle = (low + high) / 2
         full = (bounded(middle)[background.inside] / size + 0.5).clip(0, 1).sum()
         low, high = (middle, high) if full < wanted else (low, middle)
-    return background.blank.with_coefficients(background.tied(bounded(high)))
+    return background.blank.with_coefficients(background.tied(bounded(high), but="build"))
 
 
 def _relieved(level: Spline, domain: Domain, background: Background) -> Spline:
@@ -291,4 +303,4 @@ def without_crumbs(level: Spline, background: Background, bounds: Bounds) -> Spl
             small[pieces[background.outside]] = False
         crumbs = ndimage.binary_dilation(small[pieces], np.ones((3,) * values.ndim))
         coefficients[crumbs] = -sign * np.maximum(-sign * coefficients[crumbs], background.size / 2)
-    return level.with_coefficients(background.tied(coefficients))
+    return level.with_coefficients(background.tied(coefficients, but="build"))

@@ -58,9 +58,8 @@ class Layout:
         """Cut and mesh the shape. Returns the layout, and the positions of its nodes."""
         curved, attachment, points = carved(domain, level, sources.leads, refinement)
         mesh, cells = curved.complex, curved.nodes(domain.shape.dim)
-        pinned = domain.pinned(curved, points)
         for way in () if is_local(domain.problem) else ways_of(domain.problem):  # stress would peak
-            points = pointed(curved, attachment, level, points, pinned, way)
+            points = pointed(domain, curved, attachment, level, points, way)
         centres = points[cells].mean(axis=1)
         averaging = averaging_weights(domain, mesh, points, cells)
         design = sources.at(mesh.each(lambda label: label.material)[mesh.is_cell], centres)
@@ -70,7 +69,7 @@ class Layout:
             design,
             averaging,
             load_margins(domain, mesh, points),
-            pinned,
+            domain.pinned(curved, points),
         )
         return cls(curved, cells, attachment, level, refinement, *found), points
 

@@ -1,4 +1,4 @@
-"""Pointing the roofs of a part that is built in layers.
+"""The roofs of a part that is built in layers: what they stand on, and their ridges.
 
 A smooth surface rounds off every ridge into a small ceiling. The mesh's nodes are moved until the
 ridges are sharp again, by Cimmino's method: each violated inequality asks for its least move, and
@@ -6,6 +6,7 @@ a node takes the mean of what it is asked.
 """
 
 import numpy as np
+from scipy import ndimage
 
 from .._geometry.normals import normals_of, unit
 from .._geometry.patterns import Direction
@@ -13,11 +14,13 @@ from .._meshing.curving import SOUND, Curved, sound, soundness
 from .._meshing.spline import Spline
 from .._meshing.surfaces import Attachment
 from .._problem.problem import Problem
+from .domain import Domain
 
 # Angles of a facet from the direction of building:
 _STEEPEST, _AIM = np.radians([48, 46])
 _FLATTENED = np.radians(35)  # beyond which it is made flat, if it is near a ridge
 _LEAST_VOLUME = 0.3  # of a cell's, that is left to it
+_BULK = 1.0  # cells of depth, from which the solid is propped up and not cut back
 _SWEEPS, _RELAXATION = 300, 1.5
 
 
@@ -29,12 +32,34 @@ def ways_of(problem: Problem) -> list[Direction]:
     return [way, *[way._replace(sign=-way.sign)] * (problem.build[1] in problem.mirror)]
 
 
+def props(level: Spline, points: np.ndarray, inside: np.ndarray, way: Direction) -> np.ndarray:
+    """Points of the grid on which the `points` and the bulk of the solid can stand: chains within
+    45° of straight down, along which the least solid is missing."""
+    size, wanted = level.spacing.min(), level.coefficients > _BULK * level.spacing.min()
+    wanted[*np.rint((points - level.origin) / level.spacing).astype(int).T] = True
+    missing = (_BULK - level.coefficients / size).clip(0) ** 2
+    cost, found = np.where(inside, missing, np.inf), wanted & inside
+    costs, chosen = (np.moveaxis(x, way.axis, 0)[:: way.sign] for x in (cost, found))
+    steps = np.argwhere(ndimage.generate_binary_structure(cost.ndim - 1, 1)) - 1
+    steps, axes, best = sorted(steps, key=np.any), tuple(range(cost.ndim - 1)), []
+    for layer, below in zip(costs[1:], costs, strict=False):
+        beneath = np.array([np.roll(below, step, axes) for step in steps])
+        founded = np.isinf(least := beneath.min(axis=0))
+        layer += np.where(founded, 0, least)
+        best.append(np.where(founded, -1, beneath.argmin(axis=0)))
+    for k in reversed(range(len(best))):
+        for number, step in enumerate(steps):
+            chosen[k] |= np.roll(chosen[k + 1] & (best[k] == number), -step, axes)
+    chosen[:-1] |= chosen[1:] & (np.array(best) < 0)  # a foot goes through the face under it
+    return level.origin + level.spacing * np.argwhere(found & (missing > 0))
+
+
 def pointed(
+    domain: Domain,
     curved: Curved,
     attachment: Attachment,
     level: Spline,
     points: np.ndarray,
-    pinned: np.ndarray,
     way: Direction,
 ) -> np.ndarray:
     """The nodes' positions, with as little of the free surface overhanging as the cells allow."""
@@ -45,13 +70,15 @@ def pointed(
     if not (flat := downward[facets].max(axis=1) > np.sin(_STEEPEST)).any():
         return points
 
+    pinned = domain.pinned(curved, points)
     outward = -level.slopes(points[facets].mean(axis=1))[1]
     signs = np.sign(np.einsum("fi,fi->f", normals_of(points, facets[:, :dim]), outward))
     along = attachment.tangents(points, level)[:count] * ~pinned[:count, None, None]
     cells, corners = curved.nodes(dim), points[:count].copy()
     _project(corners, along, facets[:, :dim], signs, cells[:, : dim + 1], down)
 
-    moves = corners - points[:count]
+    moves = corners - points[:count] - domain.walls.overshoot(points[:count], corners, domain.size)
+    corners = points[:count] + moves
     moved = points + np.vstack([moves, moves[curved.edges].mean(axis=1)])
     flat |= moves.any(axis=1)[facets[:, :dim]].any(axis=1) & (
         downward[facets].max(axis=1) > np.sin(_FLATTENED)

@@ -176,3 +176,16 @@ def test_a_part_that_is_stopped_resumes_to_the_same_part(optimize, command, summ
     outcome = optimize(text, *lightest, "--resume", smooth=True)
     assert (outcome.status, "resuming the part after step 7" in outcome.err) == (0, True)
     assert summary("out/smooth")["mass"] == pytest.approx(summary("whole/smooth")["mass"], rel=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::topopt.DesignWarning")
+def test_the_report_gives_the_share_that_overhangs(optimize, summary, tmp_path):
+    """A full rectangle with a hole of 2 × 1, whose roof is filled."""
+    regions = """[[region]]\nbox = [[0, 0], [8, 4]]\nfill = "resin"
+[[region]]\nbox = [[3, 1], [5, 2]]\nfill = "void"\n"""
+    text = problem_file(material=RESIN, more=regions)
+    outcome = optimize(text, "--set=build=+y", "--set=mass_fraction=1", plots=True, smooth=True)
+    assert "need supports" in outcome.err
+    assert summary("out/smooth")["overhang"] == pytest.approx(2 / (16 + 6))
+    assert "9.1% of the surface overhangs" in (tmp_path / "out/report.html").read_text("utf-8")
+    assert (tmp_path / "out/smooth/overhang.png").exists()

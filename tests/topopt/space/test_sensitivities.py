@@ -14,6 +14,8 @@ from topopt._space.design_space import DesignSpace
 from topopt._space.fields import Derivatives
 from topopt._space.variables import Penalty, Variables
 
+SHELF = topopt.Region(box=[[1, 1], [2, 1.5]], fill="stripes")
+
 
 def flat_problem(radius):
     plies = [
@@ -62,6 +64,8 @@ def ruled_problem(rules):
         (ruled_problem, {"mirror": {"y": 1}, "min_width": 0.7}),
         (ruled_problem, {"mirror": {"y": 1}, "draw": "-x", "rough": True}),
         (ruled_problem, {"extrude": "y"}),
+        (ruled_problem, {"build": "+y", "mirror": {"y": 1}}),
+        (ruled_problem, {"build": "-x", "rough": True, "regions": [SHELF]}),
     ],
 )
 def test_central_differences(build, argument, penalty):
