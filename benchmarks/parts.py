@@ -102,12 +102,17 @@ def stiffest_bracket(mesh: str) -> Iterator[str]:
 
 @on_the_bracket
 def lightest_bracket(mesh: str) -> Iterator[str]:
-    ours = optimize(_BRACKET, f"mesh={Path(mesh).with_suffix('.stl')}", *_YIELD, smooth=True)
-    yield f"{standing('out/smooth')}; {ours}; {_surface()}"
+    changes = f"mesh={Path(mesh).with_suffix('.stl')}", *_YIELD
+    plain = optimize(_BRACKET, *changes, smooth=True)
+    factor = min(case["buckling"] for case in summary("out/smooth")["cases"].values())
+    yield f"{standing('out/smooth')}, buckling {factor:.3g}; {plain}; {_surface()}"
     for iterations in (1, 200):  # the first compiles the kernels
         arguments = mesh, iterations, "lightest", f"old-{iterations}"
         theirs = run("benchmarks.bracket", *arguments, tree=checkout(VERSION_1_1))
-    yield f"{ours.seconds / theirs.seconds:.2f} of the release's time; {confirmed('out/smooth')}"
+    yield f"{plain.seconds / theirs.seconds:.2f} of the release's time; {confirmed('out/smooth')}"
+    braced = optimize(_BRACKET, *changes, "limit.1.of=buckling", "limit.1.least=2", smooth=True)
+    yield f"{standing('out/smooth')}; {braced}, {braced.seconds / plain.seconds:.2f} × as long"
+    yield f"{_surface()}; {confirmed('out/smooth')}"
 
 
 def standing(folder: str = "out") -> str:
