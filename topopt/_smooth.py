@@ -61,6 +61,8 @@ def smooth(
     began = perf_counter()
     with single_threaded_blas():
         best = _held(result, observer, resume)
+        if state_of(best.body).buckling:
+            best = Analysis.of(best.part, earlier=best, passing=False).released()
         part = _checked_for_buckling(best.result(result), best)
         limits = tuple(
             one | {"error": error} for one, error in zip(part.limits, errors_of(best), strict=True)
@@ -140,7 +142,7 @@ def _checked_for_buckling(part: Result, analysis: Analysis) -> Result:
     for one in state.elastic.stiffnesses:
         one.route.expect_many()
     points, cases = GaussPoints(problem.mesh, problem.thickness), np.arange(len(problem.cases))
-    found = buckled(points, state.contents, state.elastic, state.warmed, cases, None, _GLANCE, 3)
+    found = buckled(points, state.contents, state.elastic, state.warmed, cases, None, _GLANCE)
     analysis.released()
     return replace(part, **buckling_answers(problem, found))
 

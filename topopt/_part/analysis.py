@@ -24,8 +24,11 @@ class Analysis:
     merit: Merit
 
     @classmethod
-    def of(cls, part: Part, many: bool = False, earlier: "Analysis | None" = None) -> "Analysis":
-        """Ready for `many` adjoints. An `earlier` one gives the first guesses."""
+    def of(
+        cls, part: Part, many: bool = False, earlier: "Analysis | None" = None, passing: bool = True
+    ) -> "Analysis":
+        """Ready for `many` adjoints. An `earlier` one gives the first guesses. If it is only
+        `passing`, a safe load factor is found roughly."""
         physics, guesses = Physics(part.problem), Guesses()
         warm = physics.main.blank()
         for route in physics.main.routes if many or part.points.shape[1] == 2 else ():
@@ -37,7 +40,12 @@ class Analysis:
         elif earlier and (modes := state_of(earlier.body).guesses.buckled) is not None:
             guesses = Guesses(buckled=_carried(modes, earlier.part.problem.mesh, part.points))
         body = physics.solved(
-            contents_of(part.problem, part.design), warm, guesses, _TOLERANCE, whole=True
+            contents_of(part.problem, part.design),
+            warm,
+            guesses,
+            _TOLERANCE,
+            whole=True,
+            passing=passing,
         )[0]
         analysis = cls(part, Merit(body, 1.0))
         analysis.answers  # noqa: B018  while its system is at hand

@@ -121,6 +121,7 @@ class Guesses:
     """Earlier solutions, from which solves begin. The displacement's is in a `WarmStart`.
 
     rise, flux:  the temperature above the lowest fixed one, and its adjoint.
+    searched:    the solid cells of the last design that was searched for new modes of buckling.
     """
 
     adjoint: np.ndarray | None = None
@@ -128,6 +129,7 @@ class Guesses:
     flux: np.ndarray | None = None
     modes: np.ndarray | None = None
     buckled: np.ndarray | None = None
+    searched: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)

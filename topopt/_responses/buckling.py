@@ -27,7 +27,7 @@ def buckling(body: Body, response: Response) -> Measure:
         by_inverse *= np.abs(by_inverse) > 1e-8 * np.abs(by_inverse).max()
         total, by_stress = FullGradient(), {}
         for row, own in zip(rows, by_inverse, strict=True):
-            if not (chosen := own != 0).any():
+            if not (chosen := np.flatnonzero(own)).size:
                 continue
             shapes, prestress = found.shapes[row, chosen], found.prestresses[row]
             weighted = (own * found.inverses[row])[chosen, None] * shapes

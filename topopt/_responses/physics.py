@@ -19,6 +19,8 @@ from .vibration import lowest_modes
 from .warming import Warmed
 from .weights import Weights
 
+_REPORTED = 1e-8  # the tolerance that gives a load factor to six digits
+
 
 class Physics:
     """The elastic and the thermal equilibrium of a problem. Either is None if it has none.
@@ -32,8 +34,9 @@ class Physics:
         self._used = used_cases(responses)
         self._conducts = any(one.quantity.reads("temperature") for one in responses)
         self._conducts |= any(one.rise is None for one in conditions.warmings)
-        buckles = [one.cases for one in responses if "buckling" in one.quantity.needs]
-        self._buckling = np.flatnonzero(np.sum(buckles, axis=0))
+        buckles = [one for one in responses if "buckling" in one.quantity.needs]
+        self._buckling = np.flatnonzero(np.sum([one.cases for one in buckles], axis=0))
+        self._enough = max((one.bound or np.inf for one in buckles), default=np.inf)
         self.equilibrium = self.flow = None
         if conditions.elastic:
             all_cells = any(one.quantity.reads_void for one in responses)
@@ -63,9 +66,11 @@ class Physics:
         guesses: Guesses,
         tolerance: float | None = None,
         whole: bool = False,
+        passing: bool = False,
     ) -> tuple[Body, WarmStart]:
         """Solve a design: with every shortcut, unless a `tolerance` is given. `whole` solves
-        every case and the heat too."""
+        every case and the heat too; and unless it is only `passing`, finds even a safe load factor
+        closely."""
         problem, conditions, temperature = self.problem, self._conditions, np.empty(0)
         elastic = thermal = modes = buckling = warmed = None
         exactly, tolerance = tolerance is not None, tolerance or ITERATE_TOLERANCE
@@ -94,9 +99,15 @@ class Physics:
             )
             guesses = replace(guesses, modes=modes.shapes)
         if elastic and self._buckling.size:
-            state = contents, elastic, warmed, self._buckling
-            buckling = buckled(self._points, *state, guesses.buckled, tolerance)
-            guesses = replace(guesses, buckled=buckling.shapes)
+            state, solid = (contents, elastic, warmed, self._buckling), contents.solidity > 0.5
+            # More material makes no weaker bar.
+            grown = guesses.searched is not None and (solid >= guesses.searched).all()
+            thorough = contents.exponent is None and (whole or not grown)
+            aims = (tolerance, self._enough)
+            aims = (max(tolerance, _REPORTED), np.inf) if whole and not passing else aims
+            buckling = buckled(self._points, *state, guesses.buckled, *aims, thorough)
+            searched = solid if thorough else guesses.searched
+            guesses = replace(guesses, buckled=buckling.shapes, searched=searched)
         weights = self._weights if conditions.heavy else None
         solutions = elastic, thermal, temperature, modes, buckling
         return Body(

@@ -24,6 +24,7 @@ from .warming import Warmed
 
 NEVER = 1e9  # the load factor of what does not buckle
 _MODES, _FEWEST = 12, 6  # of all cases together, and of one
+_FRESH = 2  # modes from noise
 _FAINT, _NEGLIGIBLE = 0.01, 1e-5  # presences
 _STEPS = {False: 3, True: 150}  # by whether the design is finished
 
@@ -59,7 +60,10 @@ class Prestress:
 
 @dataclass(frozen=True, eq=False)
 class Buckling:
-    """For some `cases`: 1/λ as `inverses` (cases, modes), and the `shapes` (cases, modes, size)."""
+    """For some `cases`: 1/λ as `inverses` (cases, modes), and the `shapes` (cases, some, size).
+
+    Both are zero for a mode that was left out.
+    """
 
     cases: np.ndarray
     inverses: np.ndarray
@@ -79,13 +83,17 @@ def buckled(
     cases: np.ndarray,
     guesses: np.ndarray | None,
     tolerance: float,
-    count: int = 0,
+    enough: float = np.inf,
+    thorough: bool = True,
 ) -> Buckling:
-    """Find the lowest modes of each of the `cases`, from earlier ones if any; by default enough
-    for an optimizer to watch."""
-    count, finished = count or max(_MODES // len(cases), _FEWEST), contents.exponent is None
+    """Find the lowest modes of each of the `cases`, from earlier ones if any.
+
+    Those far above the lowest are left out. A factor well above `enough` is only found roughly.
+    A `thorough` search also looks for modes of which the `guesses` know nothing.
+    """
+    count, finished = max(_MODES // len(cases), _FEWEST), contents.exponent is None
     share = counted_share(contents.solidity)[0]
-    mesh, found = elastic.stiffness.route.mesh, []
+    mesh, fresh, found = elastic.stiffness.route.mesh, _FRESH * thorough, []
     prestresses = [
         Prestress(points, x, share)
         for x in _stresses(mesh, points, contents, elastic, warmed, cases)
@@ -94,18 +102,12 @@ def buckled(
         guess = None if guesses is None else guesses[k]
         search = partial(largest_eigenpairs, elastic.stiffness_in(case), prestress.softening)
         steps = _STEPS[finished or guess is None]
-        found.append(pairs := search(guess, count, 100 * tolerance, steps, finished))
-        if (
-            finished
-            and not pairs.converged
-            and not search(pairs.shapes, 1, 1e-4, 5, False).converged
-        ):
+        found.append(pairs := search(guess, count, 100 * tolerance, steps, fresh, 1 / enough))
+        if finished and not (pairs.converged or search(pairs.shapes, 1, 1e-4, 5).converged):
             raise SolveError("the buckling factor did not converge: look for a nearly loose piece")
-    spare = [(0, count - len(one.values)) for one in found]  # a tiny mesh may have too few
-    inverses = np.array([np.pad(one.values, more) for one, more in zip(found, spare, strict=True)])
-    shapes = np.array(
-        [np.pad(one.shapes, (more, (0, 0))) for one, more in zip(found, spare, strict=True)]
-    )
+    most = max(len(one.values) for one in found)
+    inverses = np.array([np.pad(one.values, (0, count - len(one.values))) for one in found])
+    shapes = np.array([np.pad(one.shapes, ((0, most - len(one.values)), (0, 0))) for one in found])
     return Buckling(cases, inverses, shapes, prestresses)
 
 

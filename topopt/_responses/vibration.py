@@ -44,9 +44,9 @@ def lowest_modes(
     masses = np.append(masses.repeat(problem.mesh.dim), conditions_of(problem).reference_masses)
     masses *= ~stiffness.route.constraints.fixed.ravel()
     search = partial(largest_eigenpairs, stiffness, partial(np.multiply, masses))
-    found = search(modes, _CARRIED, 100 * tolerance, _MOST_STEPS, False)
+    found = search(modes, _CARRIED, 100 * tolerance, _MOST_STEPS)
     if contents.exponent is None and not (
-        found.converged or search(found.shapes, 1, 1e-4, 5, False).converged
+        found.converged or search(found.shapes, 1, 1e-4, 5).converged
     ):
         raise SolveError("the lowest frequency did not converge: look for a nearly loose piece")
     inverses = found.values.clip(1e-14 * found.values[0])

@@ -12,9 +12,11 @@ import numpy as np
 from .stiffness import Stiffness
 
 _LOOSE = 0.1  # the tolerance of those solves
-_ROUGH, _FINEST = 0.01, 1e-15  # of a residual in energy, whatever the tolerance
+# Of a residual in energy, whatever the tolerance; the larger is for a mode that is only watched.
+_ROUGH, _FINEST = {False: 0.2, True: 0.01}, 1e-15
+_NEAR, _FEWEST = 0.65, 2  # the share of a value from which another is near it; and modes
+_WARMING = 3  # steps, after which a mode from noise is dropped, if it is not notable
 _DRIFT = 1e-7  # the rounding error at which products are made afresh
-_FRESH = 2  # modes that start from noise, in a search that must miss none
 _FAINT = 0.01  # of the largest |μ| met: a μ below that is only found roughly
 
 Product = Callable[[np.ndarray], np.ndarray]
@@ -35,12 +37,16 @@ def largest_eigenpairs(
     count: int,
     tolerance: float,
     steps: int,
-    thorough: bool,
+    fresh: int = 0,
+    notable: float | None = None,
 ) -> Eigenpairs:
     """Find `count` of them, in at most so many `steps`. `weighted` multiplies by B.
 
     The `tolerance` is on the first one's residual, in energy; those far below it count for little.
-    A search is `thorough` if the design may have modes of which the `guess` knows nothing.
+    So many `fresh` ones start from noise, if there may be modes of which the `guess` knows nothing.
+
+    If a `notable` value is given, the tolerance is for one as large, if the first is smaller. Only
+    the modes near the larger of the two are then found, and one more.
     """
     constraints, live = stiffness.route.constraints, stiffness.live
 
@@ -58,35 +64,40 @@ def largest_eigenpairs(
         )
 
     known = np.empty((0, constraints.fixed.size)) if guess is None else guess
-    known = constraints.admissible(known[: count - _FRESH * thorough])
-    if fresh := count - len(known):
+    known = constraints.admissible(known[known.any(axis=1)][: count - fresh])
+    fewest = count if notable is None else _FEWEST
+    if fresh := max(fewest - len(known), fresh):
         drawn = np.random.default_rng(0).normal(size=(fresh, constraints.fixed.size))
         drawn = stiffness.solve(weighted(constraints.admissible(drawn)), None, _LOOSE)
         known = np.vstack([known, stiffness.solve(weighted(drawn), None, _LOOSE)])
     blocks, reach, converged = [with_products(known)], 0.0, False
-    going = np.ones(count, bool)
+    going = np.ones(0, bool)
     for step in range(steps + 1):
         values, mixes, noise = _ritz(blocks)
         if noise > _DRIFT:  # the products have been mixed too often
             blocks = [with_products(whole(block[0])) for block in blocks]
             values, mixes, noise = _ritz(blocks)
-        reach, values, mixes = max(reach, np.abs(values).max()), values[:count], mixes[:count]
+        reach, level = max(reach, np.abs(values).max()), max(values[0], notable or 0)
+        wanted = int(np.clip(np.count_nonzero(values > _NEAR * level) + 1, fewest, count))
+        carried = max(wanted, len(known) * bool(fresh and (step < _WARMING or not notable)))
+        values, mixes = values[:carried], mixes[:carried]
         old, *new = np.split(mixes, np.cumsum([block.shape[1] for block in blocks])[:-1], axis=1)
         turn: Any = sum(own @ block for own, block in zip(new, blocks[1:], strict=True))
         now = old @ blocks[0] + turn
         if converged or step == steps:
             break
         residuals = now[2] - values[:, None] * now[1]
-        going = np.resize(going, len(values))
+        going = np.append(going, np.ones(len(values), bool))[: len(values)]
+        going |= not going.any()  # the others have moved since they were judged
         corrections = stiffness.solve(whole(residuals[going]), None, _LOOSE)
         sizes = np.maximum(values, _FAINT * reach + 1e-150)
         errors = np.einsum("mn,mn->m", residuals[going], corrections[:, live]) / sizes[going] ** 2
-        allowed = np.clip(tolerance * (sizes[0] / sizes) ** 8, _FINEST, _ROUGH)[going]
+        allowed = tolerance * (max(sizes[0], level) / sizes).clip(0, 1e3) ** 8
+        allowed = allowed.clip(_FINEST, _ROUGH[bool(fresh) or notable is None])[going]
         blocks = [now, with_products(corrections), *([turn[:, going]] if step else [])]
         converged = bool(going.all() and (errors < allowed).all())
         going[going] = errors >= allowed
-        going |= not going.any()  # the others have moved since they were judged
-    return Eigenpairs(values, whole(now[0]), converged)
+    return Eigenpairs(values[:wanted], whole(now[0, :wanted]), converged)
 
 
 def _ritz(blocks: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray, float]:
