@@ -22,7 +22,7 @@ from topopt._search.state import progress_of
 from topopt._space.variables import Penalty
 
 OLD, VOXELS = FIXTURES / "v1.1", FIXTURES / "v1.2" / "voxels"
-JOINED = FIXTURES / "v1.3" / "conditions"
+NEWEST = FIXTURES / "v1.3"
 
 
 def contents(path):
@@ -144,12 +144,12 @@ def test_the_files_of_lattices_and_melts_open_whole(command, summary, tmp_path):
     assert "after frame 3" in command("assemble", fine / "melt", *flags.split()).err
 
 
-@pytest.mark.parametrize("sub", ["", "smooth"])
-def test_a_result_with_every_condition_opens_whole(sub, command, summary, tmp_path):
-    pipelines.write_result(pipelines.read_result(JOINED / sub), "again", plots=False)
-    assert_within(contents(JOINED / sub / "result.h5"), contents(tmp_path / "again/result.h5"))
-    assert_within(json.loads((JOINED / sub / "summary.json").read_text()), summary("again"))
-    assert command("export", JOINED / sub, "--out", "old.inp").status == 0
+@pytest.mark.parametrize("sub", ["conditions", "conditions/smooth", "built", "built/smooth"])
+def test_a_result_with_conditions_buckling_or_build_opens_whole(sub, command, summary, tmp_path):
+    pipelines.write_result(pipelines.read_result(NEWEST / sub), "again", plots=False)
+    assert_within(contents(NEWEST / sub / "result.h5"), contents(tmp_path / "again/result.h5"))
+    assert_within(json.loads((NEWEST / sub / "summary.json").read_text()), summary("again"))
+    assert command("export", NEWEST / sub, "--out", "old.inp").status == 0
 
 
 def test_problems_on_amended_databases_keep_the_fingerprints_of_their_checkpoints():
