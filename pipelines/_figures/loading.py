@@ -11,7 +11,8 @@ from matplotlib.colors import Normalize
 from topopt import Result
 
 from .conditions import CASE_COLOURS, draw_conditions
-from .parts import Nodal, draw_averaged, draw_cells, draw_part, on_page
+from .parts import Nodal, draw_averaged, draw_cells, draw_part, on_page, surface_of
+from .scene import CORNERS, FRONT, Scene
 
 STRESS_COLOURS = "turbo"
 _ENLARGED = 0.08  # the largest displacement is drawn as this share of the part's size
@@ -54,7 +55,7 @@ def draw_mode(axes: Axes, result: Result) -> None:
 
 def draw_buckling(axes: Axes, result: Result) -> None:
     assert result.buckling is not None and result.buckling_mode is not None
-    _draw_moved(axes, result, result.buckling_mode)
+    _draw_moved(axes, result, result.buckling_mode, _view_of(result, result.buckling_mode))
     case = int(np.nanargmin(result.buckling))
     _title(axes, case, f"{result.problem.cases[case]}: load factor {result.buckling[case]:.4g}")
 
@@ -87,14 +88,28 @@ def _draw_by_case(page: Axes, result: Result, values: np.ndarray, top: float, la
     page.figure.colorbar(scale, ax=page, shrink=0.7, extend=beyond, label=label)
 
 
-def _draw_moved(axes: Axes, result: Result, u: np.ndarray) -> float:
+def _view_of(result: Result, u: np.ndarray) -> np.ndarray:
+    """The corner from which most of a motion is seen, for a single bar may buckle."""
+    mesh, moving = result.problem.mesh, np.square(u).sum(axis=1)
+    if mesh.dim == 2:
+        return FRONT
+    triangles = surface_of(mesh, result.design.solid)[0]
+    nodes = np.unique(triangles)
+
+    def seen(view: np.ndarray) -> float:
+        return moving[nodes] @ Scene.of(mesh.points, triangles, view, 300).sees(mesh.points[nodes])
+
+    return max(CORNERS, key=seen)
+
+
+def _draw_moved(axes: Axes, result: Result, u: np.ndarray, view: np.ndarray = FRONT) -> float:
     """Returns by how much it is enlarged."""
     mesh = result.problem.mesh
     sizes = np.linalg.norm(u, axis=1)[mesh.cells[:, : mesh.dim + 1]].mean(axis=1)
     largest = sizes[result.design.solid].max(initial=0) or 1.0
     factor = float(f"{_ENLARGED * np.ptp(mesh.points, axis=0).max() / largest:.2g}")
     shift = factor * u * np.isin(np.arange(len(u)), mesh.cells[result.design.solid])[:, None]
-    draw_part(axes, result, colormaps["viridis"](sizes / largest)[:, :3], shift=shift)
+    draw_part(axes, result, colormaps["viridis"](sizes / largest)[:, :3], view, shift)
     return factor
 
 

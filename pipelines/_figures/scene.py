@@ -13,6 +13,8 @@ from topopt import Mesh
 # Rows: right, up, and towards the eye. As in 2D, y is up.
 FRONT = np.array([[0.848, 0.0, -0.530], [-0.215, 0.914, -0.344], [0.484, 0.407, 0.775]])
 BEHIND = FRONT * [[-1], [1], [-1]]  # from the opposite corner
+_QUARTER_TURN = np.array([[0, 0, 1], [0, 1, 0], [-1, 0, 0]])  # about y
+CORNERS = [v @ np.linalg.matrix_power(_QUARTER_TURN, k) for k in range(4) for v in (FRONT, BEHIND)]
 _LIGHT = np.array([-0.02, 0.49, 0.87])  # in the view's own axes
 _PIXELS_A_BATCH = 1_000_000
 
