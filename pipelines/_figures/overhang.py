@@ -24,7 +24,8 @@ def draw_overhang(axes: Axes, part: Result) -> None:
         f"over {STEEPEST:g}°: needs supports": (angles > STEEPEST, _HANGING),
         f"{_SLOPED:g}° to {STEEPEST:g}°": (angles > _SLOPED, _NEARLY),
     }
-    colours = np.select(*map(list, zip(*kinds.values(), strict=True)), _PLAIN)
+    where, tints = zip(*kinds.values(), strict=True)
+    colours = np.select(where, tints, _PLAIN)
     if mesh.dim == 3:
         draw_part(axes, part, Faceted(colours), _from_below(overhang.up))
     else:

@@ -40,8 +40,8 @@ def props(level: Spline, points: np.ndarray, inside: np.ndarray, way: Direction)
     missing = (_BULK - level.coefficients / size).clip(0) ** 2
     cost, found = np.where(inside, missing, np.inf), wanted & inside
     costs, chosen = (np.moveaxis(x, way.axis, 0)[:: way.sign] for x in (cost, found))
-    steps = np.argwhere(ndimage.generate_binary_structure(cost.ndim - 1, 1)) - 1
-    steps, axes, best = sorted(steps, key=np.any), tuple(range(cost.ndim - 1)), []
+    cross = np.argwhere(ndimage.generate_binary_structure(cost.ndim - 1, 1)) - 1
+    steps, axes, best = sorted(cross, key=np.any), tuple(range(cost.ndim - 1)), []
     for layer, below in zip(costs[1:], costs, strict=False):
         beneath = np.array([np.roll(below, step, axes) for step in steps])
         founded = np.isinf(least := beneath.min(axis=0))
