@@ -55,7 +55,7 @@ def _work(options: Namespace) -> None:
         print(f"{name:12} {resolved:.6g} resolved, {promised:.6g} homogenized ({change:+.2%})")
     solid = result.problem.mesh.dim == 3
     written = {
-        ("picture", "pattern.png"): "pixels" in summary,
+        ("picture", "pattern.png"): "pixels" in summary or result.problem.mesh.shell,
         ("bodies", "pattern.3mf"): solid and "pixels" in summary and "volume" not in summary,
         ("lattice", "lattice.stl"): "volume" in summary,
         ("paths", "paths.vtu"): solid and "paths" in summary,

@@ -12,6 +12,7 @@ FORMATS = {
     "step": (".step", "step"),
     "dxf": (".dxf", "dxf"),
     "svg": (".svg", "svg"),
+    "plies": (".csv", "plies"),
     "csv": (".csv", "csv"),
 }
 SURFACES = ("stl", "3mf", "step", "dxf", "svg")

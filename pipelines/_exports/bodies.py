@@ -6,6 +6,7 @@ import numpy as np
 
 from topopt import Mesh, Result
 
+from .thickening import thickened
 from .triangles import Surface, normals_of, rim_of, sides_of
 from .welding import welded
 
@@ -15,17 +16,28 @@ _FINEST = (60_000, 250_000)  # cells up to which an edge is cut into five, and i
 
 
 def body(result: Result, cells: np.ndarray) -> Surface:
-    """Points (n, 3) and outward triangles (t, 3). A 2D design is extruded by its thickness.
+    """Points (n, 3) and outward triangles (t, 3). A 2D design is extruded by its thickness, and a
+    shell is thickened.
 
     A smooth part is welded where it has cracks, from a mesh whose parts do not conform.
     """
     mesh, fill = result.problem.mesh, result.problem.fill
+    if mesh.shell:
+        return thickened(result, *_faceted(result, cells))
     if not (result.smoothed and mesh.dim == 3 and cells.all() and _has_cracks(mesh)):
         return _closed(result, cells)
     parts = np.zeros(len(cells), int)
     for own in (fill >= 0, fill < 0):
         parts[own] = parts.max() + 1 + mesh.pieces(own)
     return welded([_closed(result, parts == k) for k in np.unique(parts)])
+
+
+def _faceted(result: Result, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The points and the triangles of a shell, and the cell of each."""
+    mesh = result.problem.mesh
+    if not result.smoothed:
+        return mesh.points, *mesh.surface(cells)
+    return *_subdivided(mesh, mesh.cells[cells], 3), np.flatnonzero(cells).repeat(9)
 
 
 def _has_cracks(mesh: Mesh) -> bool:

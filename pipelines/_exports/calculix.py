@@ -1,6 +1,5 @@
 """A CalculiX deck of the solid cells, with steps for heat, the load cases and the modes."""
 
-import json
 from collections.abc import Iterator
 from functools import partial
 
@@ -11,11 +10,11 @@ from topopt import Material, Result
 from .._errors import InputError
 from .._inputs.problem_file import source_of
 from .._store.cells import require_loads_on_solid, void_conductivity_of
-from .calculix_relations import CENTRE_OF_A_QUAD, Restraints, numbers
+from .calculix_cards import comment, element_set, material_cards, numbers, spatial
+from .calculix_relations import CENTRE_OF_A_QUAD, Restraints
+from .calculix_shells import Middles, shell_sections
 
 _LEVELS = 512  # of a material's parameter: CalculiX reads many materials slowly
-_ORDER = [0, 1, 2, 5, 4, 3]  # CalculiX's 11, 22, 33, 12, 13, 23 in our Voigt order
-_TERMS = [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]  # the same, in a tensor
 # It has no pyramid and no quad of nine nodes, and integrates its wedge of six at two points only.
 _WRITTEN_AS = {
     (2, 9): list(range(8)),
@@ -23,21 +22,26 @@ _WRITTEN_AS = {
     (3, 6): [0, 1, 2, 2, 3, 4, 5, 5],
     (3, 13): [0, 1, 2, 3, 4, 4, 4, 4, 5, 6, 7, 8, 4, 4, 4, 4, 9, 10, 11, 12],
 }
+_SHELLS = {4: "S4", 6: "S6", 8: "S8R"}
 _VOID = 1e-9  # of the stiffest material
 
 
 def export(result: Result) -> bytes:
     require_loads_on_solid(result)
-    blocks = list(_blocks(result))
+    middles = Middles.of(result)
+    blocks = list(_blocks(result, middles.cells))
     nodes = np.unique(np.concatenate([rows.ravel() for _, rows in blocks]))
-    restraints, heated = Restraints(result), result.temperature is not None
+    restraints, heated = Restraints(result, middles), result.temperature is not None
     lines = [
-        f"** {_comment(source_of(result.problem).name)}: objective {result.objective:.8g}",
+        f"** {comment(source_of(result.problem).name)}: objective {result.objective:.8g}",
         "*HEADING",
         "A design by copolymer-topopt",
-        *_mesh(result, nodes, blocks),
-        *_orientations(result),
-        *_sections(result),
+        *_mesh(result, middles, nodes, blocks),
+        *(
+            shell_sections(result, middles.cells)
+            if result.problem.mesh.shell
+            else _sections(result)
+        ),
         *_accelerated_sets(result),
         *restraints.model(),
         *["*INITIAL CONDITIONS, TYPE=TEMPERATURE", "NALL, 0."]
@@ -50,34 +54,30 @@ def export(result: Result) -> bytes:
     return "\n".join([*lines, ""]).encode()
 
 
-def _comment(text: str) -> str:
-    """Users' text as one short line of ASCII."""
-    return json.dumps(text)[:80]
-
-
 def _written(result: Result) -> np.ndarray:
     """The solid cells; with heat the void too, since it conducts."""
     return result.design.solid | (result.temperature is not None)
 
 
-def _blocks(result: Result) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def _blocks(result: Result, every: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The solid cells of each kind, and their nodes as CalculiX takes them."""
     mesh = result.problem.mesh
-    counts = (mesh.cells >= 0).sum(axis=1) * _written(result)
+    counts = (every >= 0).sum(axis=1) * _written(result)
     for count in np.unique(counts[counts > 0]):
         cells = np.flatnonzero(counts == count)
-        yield cells, mesh.cells[cells][:, _WRITTEN_AS.get((mesh.dim, count), range(count))]
+        yield cells, every[cells][:, _WRITTEN_AS.get((mesh.cell_dim, count), range(count))]
 
 
 def _mesh(
-    result: Result, nodes: np.ndarray, blocks: list[tuple[np.ndarray, np.ndarray]]
+    result: Result, middles: Middles, nodes: np.ndarray, blocks: list[tuple[np.ndarray, np.ndarray]]
 ) -> Iterator[str]:
-    mesh = result.problem.mesh
+    mesh, points = result.problem.mesh, middles.extended(result.problem.mesh.points)
     yield "*NODE, NSET=NALL"
-    yield from (f"{node + 1}, {numbers(mesh.points[node])}" for node in nodes)
+    yield from (f"{node + 1}, {numbers(points[node])}" for node in nodes)
     family = "C3D" if mesh.dim == 3 else "CPS" if result.problem.plane == "stress" else "CPE"
     for cells, rows in blocks:
-        yield f"*ELEMENT, TYPE={family}{rows.shape[1]}, ELSET=EALL"
+        kind = _SHELLS[rows.shape[1]] if mesh.shell else f"{family}{rows.shape[1]}"
+        yield f"*ELEMENT, TYPE={kind}, ELSET=EALL"
         for row in (np.column_stack([cells, rows]) + 1).astype(str).tolist():
             yield ",\n".join(", ".join(row[i : i + 16]) for i in range(0, len(row), 16))
 
@@ -95,6 +95,7 @@ def _orientations(result: Result) -> Iterator[str]:
 
 def _sections(result: Result) -> Iterator[str]:
     design, warmed = result.design, _warmed(result)
+    yield from _orientations(result)
     for m, material in enumerate(result.problem.materials):
         cells = np.flatnonzero(design.material == m)
         span = 1.0 if material.parameter is None else np.ptp(material.parameter) or 1.0
@@ -102,12 +103,12 @@ def _sections(result: Result) -> Iterator[str]:
         for index, value in enumerate(np.unique(level)):
             members, name = cells[level == value], f"M{m + 1}_{index + 1}"
             parameter = design.parameter[members].mean()
-            yield f"** {_comment(material.name)}, parameter {parameter:.6g}"
+            yield f"** {comment(material.name)}, parameter {parameter:.6g}"
             conductivity = (
                 None if result.temperature is None else material.conductivity_at(parameter)
             )
             expansion = material.expansion_at(parameter) if warmed[members[0]] else None
-            stiffness = _spatial(
+            stiffness = spatial(
                 material.stiffness_at(parameter),
                 _row(result, material, parameter),
                 None if expansion is None else _tabulated(material, material.young_z, parameter),
@@ -120,7 +121,7 @@ def _sections(result: Result) -> Iterator[str]:
         lightest = _VOID**2 * min(one.density.min() for one in materials)
         conductivity = void_conductivity_of(result.problem)
         yield from _section(
-            result, "VOID", void, _spatial(stiffness, np.zeros(3)), lightest, conductivity
+            result, "VOID", void, spatial(stiffness, np.zeros(3)), lightest, conductivity
         )
 
 
@@ -133,34 +134,19 @@ def _section(
     conductivity: np.ndarray | None,
     expansion: np.ndarray | None = None,
 ) -> Iterator[str]:
-    entries = stiffness[np.ix_(_ORDER, _ORDER)][np.tril_indices(6)]
-    yield from _element_set(name, cells)
-    yield f"*MATERIAL, NAME={name}"
-    yield "*ELASTIC, TYPE=ANISO"
-    yield from (numbers(entries[i : i + 8]) for i in (0, 8, 16))
-    yield from ("*DENSITY", numbers([density]))
-    if conductivity is not None:
-        whole = conductivity.max() * np.eye(3)
-        whole[: len(conductivity), : len(conductivity)] = conductivity
-        yield from ("*CONDUCTIVITY, TYPE=ANISO", numbers(whole[_TERMS]))
-    if expansion is not None:
-        yield from ("*EXPANSION, TYPE=ANISO", numbers(expansion[_TERMS]))
+    yield from element_set(name, cells)
+    yield from material_cards(name, stiffness, density, conductivity, expansion)
     yield f"*SOLID SECTION, ELSET={name}, MATERIAL={name}, ORIENTATION=LOCAL"
     if result.problem.mesh.dim == 2:
         yield numbers([result.problem.thickness])
 
 
-def _element_set(name: str, cells: np.ndarray) -> Iterator[str]:
-    yield f"*ELSET, ELSET={name}"
-    yield from (", ".join(map(str, cells[i : i + 8] + 1)) for i in range(0, len(cells), 8))
-
-
 def _accelerated_sets(result: Result) -> Iterator[str]:
     for k, spin in enumerate(result.problem.spins):
-        yield from _element_set(f"SPIN{k}", np.flatnonzero(spin.cells & result.design.solid))
+        yield from element_set(f"SPIN{k}", np.flatnonzero(spin.cells & result.design.solid))
     for case, gravity in enumerate(result.problem.gravity):
         for k, (_, cells) in enumerate(_pulls(result, gravity)):
-            yield from _element_set(f"WEIGHT{case}_{k}", cells)
+            yield from element_set(f"WEIGHT{case}_{k}", cells)
 
 
 def _pulls(result: Result, gravity: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -205,7 +191,7 @@ def _temperatures(result: Result, case: int, nodes: np.ndarray) -> Iterator[str]
 
 
 def _output(result: Result) -> str:
-    return "*NODE FILE, OUTPUT=2D" if result.problem.mesh.dim == 2 else "*NODE FILE"
+    return "*NODE FILE, OUTPUT=2D" if result.problem.mesh.cell_dim == 2 else "*NODE FILE"
 
 
 def _frequency_step(result: Result, restraints: Restraints) -> Iterator[str]:
@@ -245,19 +231,6 @@ def _tabulated(material: Material, table: np.ndarray | None, parameter: float) -
     return np.apply_along_axis(partial(np.interp, parameter, material.parameter), 0, table)
 
 
-def _spatial(
-    stiffness: np.ndarray, row: np.ndarray, young_z: np.ndarray | None = None
-) -> np.ndarray:
-    """A 2D tensor with its `row` for σzz, and with whatever else keeps it positive definite."""
-    if len(stiffness) == 6:
-        return stiffness
-    along = (young_z or stiffness[1, 1]) + row @ np.linalg.solve(stiffness, row)
-    whole = np.diag([0, 0, along, stiffness[2, 2], stiffness[2, 2], 0])
-    whole[np.ix_([0, 1, 5], [0, 1, 5])] = stiffness
-    whole[2, [0, 1, 5]] = whole[[0, 1, 5], 2] = row
-    return whole
-
-
 def _forces(result: Result) -> np.ndarray:
     """With those at the centres of quads moved to the nodes that are written."""
     mesh, forces = result.problem.mesh, result.problem.forces.copy()
@@ -267,7 +240,7 @@ def _forces(result: Result) -> np.ndarray:
             nodes = np.setdiff1d(mesh.cells[spin.cells], [-1])
             pull = spin.at(mesh.points[nodes])
             forces[spin.case, nodes] += result.problem.point_mass[nodes, None] * pull
-    if mesh.dim == 2 and mesh.cells.shape[1] == 9:
+    if mesh.cell_dim == 2 and mesh.cells.shape[1] == 9:
         quads = mesh.cells[mesh.cells[:, 8] >= 0]
         for case in forces:
             np.add.at(case, quads[:, :8], CENTRE_OF_A_QUAD[:, None] * case[quads[:, 8:]])
@@ -275,7 +248,13 @@ def _forces(result: Result) -> np.ndarray:
 
 
 def _loads(result: Result, case: int, nodes: np.ndarray, restraints: Restraints) -> Iterator[str]:
-    forces = (_forces(result)[case] * ~result.problem.fixed)[nodes]
+    forces = _forces(result)[case]
+    forces = (
+        np.hstack([forces, result.problem.moments[case]]) if result.problem.mesh.shell else forces
+    )
+    forces, fixed = restraints.middles.spread(forces), result.problem.fixed
+    forces[: len(fixed), : fixed.shape[1]] *= ~fixed
+    forces = forces[nodes]
     yield from (*restraints.step(case), *_accelerations(result, case))
     yield from ("*CLOAD, OP=NEW", *restraints.loads(case))
     for row, axis in np.argwhere(forces):
@@ -284,7 +263,7 @@ def _loads(result: Result, case: int, nodes: np.ndarray, restraints: Restraints)
 
 def _static_steps(result: Result, nodes: np.ndarray, restraints: Restraints) -> Iterator[str]:
     for case, name in enumerate(result.problem.cases):
-        yield f"** load case {_comment(name)}"
+        yield f"** load case {comment(name)}"
         yield from ("*STEP", "*STATIC")
         if result.smoothed and not case and (_written(result) & ~result.design.solid).any():
             # Void would count in the nodal stress. Heat came first, since void cannot be put back.
@@ -297,7 +276,7 @@ def _buckling_steps(result: Result, nodes: np.ndarray, restraints: Restraints) -
     for case, (name, found) in enumerate(result.cases.items()):
         if (factor := found.get("buckling")) is None:
             continue
-        yield f"** {_comment(name)} buckles at {factor:.8g} times its loads"
+        yield f"** {comment(name)} buckles at {factor:.8g} times its loads"
         if result.warming is not None and result.warming[case].any():
             yield "** it has no step, since CalculiX takes no warming in *BUCKLE"
             continue

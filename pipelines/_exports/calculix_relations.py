@@ -6,6 +6,7 @@ where it acts. A relation that is exact in some steps only is such a spring, a v
 """
 
 import warnings
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,28 +14,28 @@ from scipy import sparse
 
 from topopt import DesignWarning, Result
 
+from .calculix_cards import numbers
+from .calculix_shells import Middles
+
 CENTRE_OF_A_QUAD = np.array([-0.25] * 4 + [0.5] * 4)  # the eight shape functions there
 _STIFF = 1e7  # times the stiffness of a cube of the part's size
-
-
-def numbers(values: np.ndarray | list[float]) -> str:
-    """CalculiX reads 20 characters of each, and these take at most 19."""
-    return ", ".join(f"{value:.11e}" for value in values)
 
 
 class Restraints:
     """Numbers its own nodes after the mesh's, and its elements after the cells."""
 
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: Result, middles: Middles) -> None:
         problem, relations = result.problem, result.relations
         self._problem, self._dim, self._points = problem, problem.mesh.dim, relations.points
-        self._nodes, self._elements = relations.rows.shape[1] // self._dim, len(problem.volumes)
+        self.middles, self._first = middles, problem.fixed.size * (1 + problem.mesh.shell)
+        self._nodes = relations.rows.shape[1] // self._dim + len(middles.edges)
+        self._elements = len(problem.volumes)
         self._lines: list[str] = []
         self._held: list[tuple[int, int, float, np.ndarray]] = []
         self._pulls: list[tuple[int, float, np.ndarray]] = []
         self._always = np.ones(len(relations.active), bool)
         rows, kept = _without_centres(result)
-        steadying = (relations.owners == "") & (abs(rows)[:, : problem.fixed.size].sum(axis=1) > 0)
+        steadying = (relations.owners == "") & (abs(rows)[:, : self._first].sum(axis=1) > 0)
         if added := np.count_nonzero(steadying):
             warnings.warn(
                 "supports that end in void leave the solid free to move, so the deck holds "
@@ -47,12 +48,13 @@ class Restraints:
             terms = dict(zip(rows.indices[span].tolist(), rows.data[span].tolist(), strict=True))
             own = relations.values[k], relations.stiffness[k], relations.active[:, k]
             self._add_relation(terms, int(relations.dependent[k]), *own)
+        self._hold_middles()
         self._add_masses()
         self._add_conducting_ties()
 
     def model(self) -> Iterator[str]:
         """What stands before the steps."""
-        first = len(self._problem.mesh.points)
+        first = self._first // self._dim
         for k, point in enumerate(self._points.repeat(2, axis=0)):
             yield from ("*NODE", f"{first + k + 1}, {numbers(point)}")
         yield from self._lines
@@ -70,7 +72,7 @@ class Restraints:
 
     def loads(self, case: int) -> Iterator[str]:
         """Those at reference points, and those that stand for a motion of a spring's ground."""
-        first, forces = self._problem.fixed.size, self._problem.rigid_forces[case]
+        first, forces = self._first, self._problem.rigid_forces[case]
         for body, axis in np.argwhere(forces):
             node, dof = self._at(first + 2 * self._dim * body + axis)
             yield f"{node}, {dof}, {numbers([forces[body, axis]])}"
@@ -103,9 +105,27 @@ class Restraints:
     def _stiff(self, terms: dict[int, float]) -> float:
         problem, size = self._problem, np.ptp(self._problem.mesh.points, axis=0).max()
         modulus = max(one.stiffness.max() for one in problem.materials)
-        beyond = np.array([*terms]) // self._dim - len(problem.mesh.points)
-        factors = np.array([*terms.values()]) / np.where((beyond > 0) & (beyond % 2 > 0), size, 1)
-        return _STIFF * modulus * size ** (self._dim - 2) * problem.thickness / (factors @ factors)
+        beyond = ((entries := np.array([*terms])) - self._first) // self._dim
+        turning = np.where(beyond < 0, entries >= problem.fixed.size, beyond % 2 > 0)
+        factors = np.array([*terms.values()]) / np.where(turning, size, 1)
+        return (
+            _STIFF
+            * modulus
+            * size ** (problem.mesh.cell_dim - 2)
+            * problem.thickness
+            / (factors @ factors)
+        )
+
+    def _hold_middles(self) -> None:
+        """An added node is held as both ends of its edge are."""
+        held = {(node, dof, on.tobytes()): value for node, dof, value, on in self._held}
+        ends = defaultdict(list)
+        for node, dof, _, on in self._held if self.middles.edges.size else ():
+            ends[node].append((dof, on))
+        for middle, (a, b) in enumerate((self.middles.edges + 1).tolist(), self.middles.first + 1):
+            for dof, on in ends.get(a, ()):
+                if (other := held.get((b, dof, on.tobytes()))) is not None:
+                    self._held.append((middle, dof, (held[a, dof, on.tobytes()] + other) / 2, on))
 
     def _add_masses(self) -> None:
         """Their weight is among the nodal forces. In 2D, CalculiX needs a node of their own."""
@@ -115,7 +135,7 @@ class Restraints:
             for n in np.flatnonzero(problem.point_mass)
         ]
         for body, axis in np.argwhere(problem.rigid_masses):
-            entry = problem.fixed.size + 2 * dim * body + axis
+            entry = self._first + 2 * dim * body + axis
             masses.append((np.array([entry]), problem.rigid_masses[body, axis]))
         for entries, mass in masses:
             node = self._at(entries[0])[0] if len(entries) == 3 else self._new_node(np.zeros(3))
@@ -139,6 +159,8 @@ class Restraints:
                 self._equation([(entry // dim + 1, 11, factor) for entry, factor in terms])
 
     def _at(self, entry: int) -> tuple[int, int]:
+        if self._problem.fixed.size <= entry < self._first:  # a rotation of a shell
+            return (entry - self._problem.fixed.size) // 3 + 1, entry % 3 + 4
         return entry // self._dim + 1, entry % self._dim + 1
 
     def _new_node(self, point: np.ndarray) -> int:
@@ -168,15 +190,16 @@ def _without_centres(result: Result) -> tuple[sparse.csr_array, np.ndarray]:
     """The rows on the nodes that are written, and which of them are kept."""
     mesh, rows = result.problem.mesh, result.relations.rows
     kept = np.ones(rows.shape[0], bool)
-    if mesh.dim == 3 or mesh.cells.shape[1] < 9:
+    if mesh.cell_dim == 3 or mesh.cells.shape[1] < 9:
         return rows, kept
-    quads = mesh.cells[mesh.cells[:, 8] >= 0]
-    nodes = sparse.eye_array(rows.shape[1] // 2, format="lil")
+    quads, dim = mesh.cells[mesh.cells[:, 8] >= 0], mesh.dim
+    quads = np.vstack([quads, quads + len(mesh.points)]) if mesh.shell else quads
+    nodes = sparse.eye_array(rows.shape[1] // dim, format="lil")
     nodes[quads[:, 8], quads[:, 8]] = 0
     nodes[quads[:, 8:], quads[:, :8]] = CENTRE_OF_A_QUAD
     alone = np.where(np.diff(rows.indptr) == 1, rows.indices[rows.indptr[:-1]], -1)
     solved = np.where(alone < 0, result.relations.dependent, alone)
-    kept = np.isfinite(result.relations.stiffness) | ~np.isin(solved // 2, quads[:, 8])
-    rows = rows @ sparse.kron(nodes, sparse.eye_array(2), "csr")
+    kept = np.isfinite(result.relations.stiffness) | ~np.isin(solved // dim, quads[:, 8])
+    rows = rows @ sparse.kron(nodes, sparse.eye_array(dim), "csr")
     rows.eliminate_zeros()
     return rows, kept

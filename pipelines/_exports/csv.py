@@ -5,7 +5,7 @@ import numpy as np
 from topopt import Result
 
 from .._files import csv_bytes
-from .._store.cells import cells_where, origins_of
+from .._store.cells import cells_where, directions_of, origins_of
 
 
 def export(result: Result) -> bytes:
@@ -14,11 +14,16 @@ def export(result: Result) -> bytes:
     names = np.array([*(one.name for one in result.problem.materials), "void"])
     columns |= {"volume": result.problem.volumes, "material": names[design.material]}
     columns["parameter"] = design.parameter
-    if mesh.dim == 2:
+    if mesh.cell_dim == 2:
         columns["angle"] = design.angle
     else:
         columns |= {
             f"axis{j + 1}_{'xyz'[i]}": design.rotation[:, i, j] for j, i in np.ndindex(3, 3)
+        }
+    if result.thickness is not None:
+        columns["thickness"] = result.thickness
+        columns |= {
+            f"axis1_{name}": x for name, x in zip("xyz", directions_of(result).T, strict=True)
         }
     if any(origins := origins_of(result)):
         polymer = cells_where(result, [bool(origin) for origin in origins])

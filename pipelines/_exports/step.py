@@ -56,6 +56,8 @@ def export(result: Result) -> bytes:
 def _section(result: Result) -> tuple[int, tuple[float, float], np.ndarray]:
     """The axis of extrusion, its ends, and the section's edges, with the solid on their left."""
     problem, mesh, solid = result.problem, result.problem.mesh, result.design.solid
+    if mesh.shell:
+        raise InputError("STEP is for parts of one section, and this is a shell: use stl or 3mf")
     if mesh.dim == 2:
         return 2, (0.0, problem.thickness), mesh.boundary(solid)[0]
     triangles = mesh.surface(solid)[0]

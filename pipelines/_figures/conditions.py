@@ -46,7 +46,9 @@ class _Marks:
     def __init__(self, axes: Axes, problem: Problem, scene: Scene | None) -> None:
         self._axes, self._problem, self._scene = axes, problem, scene
         self._view, self._relations = scene.view if scene else FRONT, problem.relations
-        self._points = np.vstack([problem.mesh.points, self._relations.points.repeat(2, axis=0)])
+        nodes = np.tile(problem.mesh.points, (1 + problem.mesh.shell, 1))  # a row of u for each
+        self._count = len(nodes)
+        self._points = np.vstack([nodes, self._relations.points.repeat(2, axis=0)])
         self._length = 0.08 * np.ptp(problem.mesh.points, axis=0).max()
         self._supported = np.strings.startswith(self._relations.owners, "support")
         self.legend: dict[str, Artist] = {}
@@ -61,11 +63,11 @@ class _Marks:
             "spring", self._nodes(self._supported & soft), _ZIGZAG, _SPRING, ms=13, mfc="none"
         )
         self._dots("fixed temperature", np.flatnonzero(np.isfinite(problem.temperature)), "s", "c")
-        masses = len(problem.mesh.points) + 2 * np.flatnonzero(problem.rigid_masses.any(axis=1))
+        masses = self._count + 2 * np.flatnonzero(problem.rigid_masses.any(axis=1))
         self._dots("mass", np.append(np.flatnonzero(problem.point_mass), masses), "o", "black")
 
     def connections(self) -> None:
-        relations, count = self._relations, len(self._problem.mesh.points)
+        relations, count = self._relations, self._count
         for body in range(len(relations.points)):
             nodes = self._nodes(relations.owners == f"rigid[{body}]")
             for node in _few(nodes[nodes < count]):
@@ -105,10 +107,11 @@ class _Marks:
         for start, way in _arrows(places, forces, self._length):
             self._arrow("", start, way, colour)
         moved = ((acting * relations.values) @ relations.rows).reshape(-1, dim)
-        moved[len(problem.mesh.points) + 1 :: 2] = 0
+        moved[count : self._count] = moved[self._count + 1 :: 2] = 0
         for start, way in _arrows(self._points, moved, self._length):
             self._arrow("", start, way, colour, ls="--", fc="white")
             self.legend["displaced"] = Line2D([], [], ls="--", marker=">", c=colour, mfc="white")
+        self._dots("moment", np.flatnonzero(problem.moments[case].any(axis=1)), "$↻$", colour, ms=9)
         corner = problem.mesh.points.max(axis=0) + 0.3 * self._length
         if (pull := problem.gravity[case].mean(axis=0)).any():
             self._arrow("g", corner, pull / np.linalg.norm(pull), colour)
@@ -126,9 +129,7 @@ class _Marks:
     def _dots(self, label: str, nodes: np.ndarray, marker: Any, colour: str, **style: Any) -> None:
         if nodes.size:
             if self._scene:
-                nodes = nodes[
-                    self._scene.sees(self._points[nodes]) | (nodes >= len(self._problem.fixed))
-                ]
+                nodes = nodes[self._scene.sees(self._points[nodes]) | (nodes >= self._count)]
             style = {"ms": 4, "ls": "", "marker": marker} | style
             boxes = self._points[nodes] // (style["ms"] * self._length / 50)  # a mark's width
             nodes = nodes[np.unique(boxes, axis=0, return_index=True)[1]]

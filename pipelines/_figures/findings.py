@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from topopt import History, Problem, Result
+from topopt import History, Material, Problem, Result
 
 from .._inputs.problem_file import source_of
 from .._store.overhang import Overhang
@@ -15,6 +15,7 @@ def statement(problem: Problem) -> list[tuple[str, str]]:
     body = (
         f"{len(mesh.cells):,} cells of order {mesh.order}, {len(mesh.points):,} nodes, {mesh.dim}D"
     )
+    body += ", a shell" * mesh.shell
     if mesh.dim == 2:
         body += f", plane {problem.plane}, thickness {problem.thickness:g}"
     box = np.transpose([(x.min(), x.max()) for x in mesh.points.T])
@@ -29,6 +30,9 @@ def statement(problem: Problem) -> list[tuple[str, str]]:
             ("voxels", f"voxel_size = {problem.voxel_size:g}" + ", chosen for the shape" * chosen)
         )
     for material in problem.materials:
+        if material.plies:
+            rows.append(("material", f"{material.name}: {_stack(material)}"))
+            continue
         along = [
             f"modulus {1 / np.linalg.inv(material.stiffness_at())[0, 0]:.6g}"
         ] * material.elastic
@@ -126,7 +130,8 @@ def smooth_findings(result: Result, part: Result) -> list[tuple[str, str]]:
     new, old = (
         (part.compliance, result.compliance) if part.cases else (part.objective, result.objective)
     )
-    cells = f"{len(mesh.cells):,} {('triangles', 'tetrahedra')[mesh.dim - 2]} of order {mesh.order}"
+    kind = ("triangles", "tetrahedra")[mesh.cell_dim - 2]
+    cells = f"{len(mesh.cells):,} {kind} of order {mesh.order}"
     summary = (
         f"{name} {new:.6g} ({new / (old or 1) - 1:+.1%} on the cells'), mass {part.mass:.6g}; "
         f"{cells}, in {part.seconds:.1f} s"
@@ -216,3 +221,10 @@ def _bound(result: Result) -> list[tuple[str, str]]:
         f"and on this mesh, can lower the {name} by more than that"
     )
     return [("lower bound", text)]
+
+
+def _stack(material: Material) -> str:
+    thickness = " to ".join(f"{x:g}" for x in np.ravel(material.thickness))  # type: ignore[arg-type]
+    angles = ", ".join(f"{ply.angle:g}" for ply in material.plies)
+    plies = f"plies [{angles}], " * (len(material.plies) > 1)
+    return f"{plies}{thickness} thick, mass {material.density_at():.6g} an area"

@@ -105,7 +105,7 @@ def _view_of(result: Result, u: np.ndarray) -> np.ndarray:
 def _draw_moved(axes: Axes, result: Result, u: np.ndarray, view: np.ndarray = FRONT) -> float:
     """Returns by how much it is enlarged."""
     mesh = result.problem.mesh
-    sizes = np.linalg.norm(u, axis=1)[mesh.cells[:, : mesh.dim + 1]].mean(axis=1)
+    sizes = np.linalg.norm(u, axis=1)[mesh.cells[:, : mesh.cell_dim + 1]].mean(axis=1)
     largest = sizes[result.design.solid].max(initial=0) or 1.0
     factor = float(f"{_ENLARGED * np.ptp(mesh.points, axis=0).max() / largest:.2g}")
     shift = factor * u * np.isin(np.arange(len(u)), mesh.cells[result.design.solid])[:, None]

@@ -46,8 +46,13 @@ def page_size(mesh: Mesh) -> tuple[float, float]:
 
 
 def surface_of(mesh: Mesh, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """`Mesh.surface`, which is kept for the next figure."""
-    return _remembered(mesh, np.packbits(chosen).tobytes(), lambda: mesh.surface(chosen))
+    """`Mesh.surface`, which is kept for the next figure. A shell's has both its sides."""
+    triangles, cells = _remembered(
+        mesh, np.packbits(chosen).tobytes(), lambda: mesh.surface(chosen)
+    )
+    if not mesh.shell:
+        return triangles, cells
+    return np.vstack([triangles, triangles[:, ::-1]]), np.tile(cells, 2)
 
 
 def draw_part(
@@ -157,7 +162,7 @@ def slice_cells(result: Result, axis: int, level: float) -> np.ndarray:
 
 
 def _creases(mesh: Mesh) -> np.ndarray:
-    """(n, 2, 3), the sharp edges of a 3D mesh."""
+    """(n, 2, 3), the sharp edges of a 3D mesh, and the rim of a shell."""
     triangles = mesh.surface()[0]
     corners = mesh.points[triangles]
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
@@ -166,4 +171,5 @@ def _creases(mesh: Mesh) -> np.ndarray:
     order = np.lexsort(edges.T)
     edges, normals = edges[order], normals[order]
     shared = (edges[1:] == edges[:-1]).all(axis=1)
-    return mesh.points[edges[1:][shared & ((normals[1:] * normals[:-1]).sum(axis=1) < 0.75)]]
+    sharp = edges[1:][shared & ((normals[1:] * normals[:-1]).sum(axis=1) < 0.75)]
+    return mesh.points[np.vstack([sharp, mesh.boundary()[0][:, :2]]) if mesh.shell else sharp]

@@ -18,7 +18,7 @@ from topopt import Result
 from .._errors import InputError, suggestion
 from .._fine.raster import rasterize
 from .._fine.structure import Structure, cell_edges, fibrous, patterned, stored_phi
-from .._store.cells import cells_where, colours_of, distinctive_axes, origins_of
+from .._store.cells import cells_where, colours_of, directions_of, distinctive_axes, origins_of
 from . import FIGURES
 from .conditions import CASE_COLOURS, draw_conditions
 from .history import draw_history
@@ -45,7 +45,7 @@ def plot(result: Result, figure: str = "materials", ax: Axes | None = None) -> A
 
     It is "materials", "stress", "deformed" or "history"; or, where the design has them,
     "failure", "mode", "buckling", "overhang", "temperature", "parameter", "angle",
-    "pattern" (2D), "views" or "slices" (3D).
+    "pattern" (2D), "views" or "slices" (3D), or "thickness" (shells).
     """
     if figure not in FIGURES:
         raise InputError(f"figure = {figure!r} is unknown: {suggestion(figure, FIGURES)}")
@@ -60,6 +60,7 @@ def plot(result: Result, figure: str = "materials", ax: Axes | None = None) -> A
 def figures_for(result: Result) -> list[str]:
     """The names of the figures that have something to show."""
     flat, oriented = result.problem.mesh.dim == 2, _oriented(result).any()
+    shell = result.problem.mesh.shell
     shown = {
         "stress": bool(result.cases),
         "deformed": bool(result.cases),
@@ -69,9 +70,10 @@ def figures_for(result: Result) -> list[str]:
         "overhang": result.smoothed and result.problem.build is not None,
         "temperature": result.temperature is not None,
         "views": not flat,
-        "slices": not flat,
+        "slices": not (flat or shell),
+        "thickness": shell,
         "pattern": flat and (oriented or cells_where(result, patterned(result)).any()),
-        "parameter": _parametric(result).any(),
+        "parameter": _parametric(result).any() and not shell,
         "angle": oriented,
     }
     return [name for name in FIGURES if shown.get(name, True)]
@@ -195,10 +197,18 @@ def _pattern(axes: Axes, result: Result) -> None:
     axes.set_title("; ".join(filter(None, words)), size=10)
 
 
-def _map(axes: Axes, result: Result, values: np.ndarray, scale: ScalarMappable) -> Axes:
+def _map(
+    axes: Axes,
+    result: Result,
+    values: np.ndarray,
+    scale: ScalarMappable,
+    strokes: np.ndarray | None = None,
+) -> Axes:
     """A value on the solid cells, which are grey where it is NaN. Returns the colour bar's axes."""
     colours = np.where(np.isnan(values)[:, None], to_rgb(GREY), scale.to_rgba(values)[:, :3])
-    draw_part(axes, result, colours)
+    scene = draw_part(axes, result, colours)
+    if scene and strokes is not None:
+        scene.draw_lines(axes, strokes, "black", 0.6)
     return axes.figure.colorbar(scale, ax=axes, shrink=0.8).ax
 
 
@@ -215,13 +225,33 @@ def _parameter(axes: Axes, result: Result) -> None:
         bar.secondary_yaxis("left", functions=FRACTION).set_ylabel("block fraction f")
 
 
+def _thickness(axes: Axes, result: Result) -> None:
+    assert result.thickness is not None
+    ends = np.concatenate([np.ravel(one.thickness) for one in result.problem.materials])  # type: ignore[arg-type]
+    scale = ScalarMappable(Normalize(ends.min() * bool(np.ptp(ends)), ends.max()), "viridis")
+    _map(axes, result, result.thickness, scale).set_ylabel("thickness")
+
+
+def _strokes(result: Result) -> np.ndarray:
+    """(n, 2, 3), along the stacks' 0°, about evenly over a shell."""
+    centres, cells = result.problem.mesh.centres, np.flatnonzero(_oriented(result))
+    spacing, tree = np.ptp(centres, axis=0).max() / 55, KDTree(centres[cells])
+    free = np.ones(len(cells), bool)
+    for k in range(len(cells)):
+        if free[k]:
+            free[tree.query_ball_point(tree.data[k], spacing)], free[k] = False, True
+    ways = directions_of(result)[cells[free], None] * spacing * np.array([[-0.45], [0.45]])
+    return centres[cells[free], None] + ways
+
+
 def _angle(axes: Axes, result: Result) -> None:
-    if result.problem.mesh.dim == 3:
+    if result.problem.mesh.cell_dim == 3:
         _direction(axes, result)
         return
     period = max(material.period for material in result.problem.materials)
     angles = np.where(_oriented(result), result.design.angle % period, np.nan)
-    bar = _map(axes, result, angles, ScalarMappable(Normalize(0, period), CYCLIC))
+    strokes = _strokes(result) if result.problem.mesh.shell else None
+    bar = _map(axes, result, angles, ScalarMappable(Normalize(0, period), CYCLIC), strokes)
     bar.set(ylabel="angle (degrees)", yticks=np.linspace(0, period, 5))
 
 
@@ -285,6 +315,7 @@ _DRAW = {
     "slices": _slices,
     "pattern": _pattern,
     "parameter": _parameter,
+    "thickness": _thickness,
     "angle": _angle,
     "history": draw_history,
     "failure": draw_failure,

@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 
 from topopt import Result
 
+from .._exports.triangles import normals_of
 from .._store.cells import distinctive_axes
 from .paths import Printer
 
@@ -19,26 +20,34 @@ _WIDEST_TURN = np.radians(50)  # between a line and the fibres ahead of it
 
 def streamlines(result: Result, chosen: np.ndarray, printer: Printer) -> list[np.ndarray]:
     """Many are traced, and the longest are kept wherever there is still room."""
-    mesh, step = result.problem.mesh, printer.period / _STEPS_A_PERIOD
+    mesh = result.problem.mesh
     volumes = mesh.volumes * chosen
     count = int(np.clip(volumes.sum() / printer.period**3, 200, _MOST_SEEDS))
     seeds = np.unique(
         np.random.default_rng(0).choice(len(chosen), count, p=volumes / volumes.sum())
     )
-    field = _Field(result, chosen)
-    starts, ways = mesh.centres[seeds], field.axes[seeds]
+    field = Field(result, chosen, distinctive_axes(result))
+    return lines_of(field, mesh.centres[seeds], field.axes[seeds], printer)
+
+
+def lines_of(
+    field: "Field", starts: np.ndarray, ways: np.ndarray, printer: Printer
+) -> list[np.ndarray]:
+    step = printer.period / _STEPS_A_PERIOD
     back, on = (field.traced(starts, sign * ways, step, printer.min_radius) for sign in (-1, 1))
     lines = [np.vstack([one[:0:-1], other]) for one, other in zip(back, on, strict=True)]
     return _spaced(lines, printer, step)
 
 
-class _Field:
-    def __init__(self, result: Result, chosen: np.ndarray) -> None:
-        mesh, self._chosen, self.axes = result.problem.mesh, chosen, distinctive_axes(result)
+class Field:
+    """Some `axes` (e, 3) in the `chosen` cells."""
+
+    def __init__(self, result: Result, chosen: np.ndarray, axes: np.ndarray) -> None:
+        mesh, self._chosen, self.axes = result.problem.mesh, chosen, axes
         self._cells, self._longest = KDTree(mesh.centres), 3 * np.ptp(mesh.points, axis=0).max()
         facets, _ = mesh.surface(chosen)
         corners = mesh.points[facets]
-        self._normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+        self._normals = normals_of(corners)
         self._faces = KDTree(corners.mean(axis=1))
 
     def traced(
@@ -53,9 +62,7 @@ class _Field:
             share = step / (radius * np.linalg.norm(across, axis=1, keepdims=True) + 1e-300)
             headings = headings + np.minimum(0.95 * share, 1) * across
             headings /= np.linalg.norm(headings, axis=1, keepdims=True) + 1e-300
-            points = points + step * headings
-            face = self._faces.query(points)[1]
-            inside = np.einsum("ni,ni->n", points - self._faces.data[face], self._normals[face]) < 0
+            points, headings, inside = self.stepped(points, headings, step)
             on = inside & (np.abs(cosines).max(axis=1) > np.cos(_WIDEST_TURN))
             going, points, headings = going[on], points[on], headings[on]
             if not going.size:
@@ -63,6 +70,19 @@ class _Field:
             visits.append((going, points))
         line, places = map(np.concatenate, zip(*visits, strict=True))
         return np.split(places[np.argsort(line, kind="stable")], np.bincount(line).cumsum()[:-1])
+
+    def stepped(
+        self, points: np.ndarray, headings: np.ndarray, step: float
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The points and their headings after a step, and whether they are still within."""
+        points = points + step * headings
+        return points, headings, self.heights(points)[0] < 0
+
+    def heights(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Over the nearest face; and its normal."""
+        face = self._faces.query(points)[1]
+        normals = self._normals[face]
+        return np.einsum("ni,ni->n", points - self._faces.data[face], normals), normals
 
 
 def _spaced(lines: list[np.ndarray], printer: Printer, step: float) -> list[np.ndarray]:

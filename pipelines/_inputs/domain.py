@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _SHAPES = {"rectangle": 2, "lshape": 2, "box": 3}
 _COMMON = ("plane", "thickness", "order", "units", "void_conductivity", "voxel_size")
+_PLANES = ("strain", "stress", "shell")
 _THIN = 0.25  # of a plate's width
 
 
@@ -35,7 +36,9 @@ class Domain:
 def domain_of(spec: Spec, folder: Path) -> Domain:
     """A deck that gives supports, loads or materials also gives its plane and its thickness."""
     keys, deck, units = spec["domain"], None, spec["domain"].get("units")
-    voxel_size = keys.get("voxel_size")
+    voxel_size, asked = keys.get("voxel_size"), keys.get("plane")
+    if asked not in (None, *_PLANES):
+        raise InputError(f"plane = {asked!r}: {suggestion(asked, _PLANES)}")
     if "mesh" in keys:
         from .meshes.cad import note_renumbered  # the readers are slow to import
         from .meshes.cad_units import agreed_units
@@ -55,22 +58,21 @@ def domain_of(spec: Spec, folder: Path) -> Domain:
             missing = [part for part in missing if part == "material"]
         missing += ["heat"] * (not own_heat and bool(missing))
         with within(path):
-            draft = read_draft(
-                path, keys.get("cell_size"), keys.get("order") if voxel_size is None else 2
-            )
+            order = keys.get("order") if voxel_size is None else 2
+            draft = read_draft(path, keys.get("cell_size"), order, asked == "shell")
             voxel_size = "auto" if voxel_size is None and draft.faithful else voxel_size
             units = agreed_units(units, draft.millimetres)
             draft.connected = any(spec.get(section) for section in ("tie", "rigid", "equation"))
             note_renumbered(draft, set(_words_in(spec)))
-            deck = Conditions(draft, path.name, missing)
+            deck = Conditions(draft, path.name, missing, asked)
     mesh = deck.mesh if deck else _grid(keys)
+    if mesh.shell or asked == "shell":
+        return Domain(mesh, "shell", _usual_thickness(spec, deck), deck, units, voxel_size)
     patterned = any("database" in entry for entry in spec.get("material", []))
     thickness = _thickness(keys, deck)
     plane = keys.get(
         "plane", (deck.plane if deck and deck.parts and not patterned else None) or "strain"
     )
-    if plane not in ("strain", "stress"):
-        raise InputError(f"plane = {plane!r}: {suggestion(plane, ('strain', 'stress'))}")
     if mesh.dim == 3 and plane == "stress":
         raise InputError('plane = "stress" has no meaning in 3D: remove it')
 
@@ -131,6 +133,21 @@ def _thickness(keys: Spec, deck: "Conditions | None") -> float:
             f"the deck's sections are {given} thick, and a plate has one thickness: set thickness"
         )
     return deck.thicknesses[0]
+
+
+def _usual_thickness(spec: Spec, deck: "Conditions | None") -> float:
+    """That of a shell's materials which give none."""
+    entries, given = spec.get("material", []), spec["domain"].get("thickness")
+    plied = [
+        any(isinstance(x, dict) and "thickness" in x for x in e.get("layup", ())) for e in entries
+    ]
+    if all("thickness" in entry or own for entry, own in zip(entries, plied, strict=True)):
+        if given is not None:
+            _notice("the domain's thickness is not used, since each material has its own")
+        return 1.0
+    if given is None and not (deck and len(deck.thicknesses) == 1):
+        raise InputError("a shell needs a thickness: give one here, or to each [[material]]")
+    return given if given is not None or not deck else deck.thicknesses[0]
 
 
 def _check_thinness(mesh: topopt.Mesh, thickness: float) -> None:

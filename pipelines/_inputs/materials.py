@@ -27,6 +27,8 @@ _TURNING = (
     "expansion",
     "cylindrical",
 )  # keys of any material
+_SHELL = ("layup", "thickness", "transverse_shear", "offset", "direction")
+_PLY = ("young", "poisson", "shear")
 _RANGES = ("sigma", "parameter")
 _NEAR, _NOTABLE = 0.01, 0.02  # of σ to where it forms; of the solid, beyond that
 
@@ -147,6 +149,16 @@ def candidates(
     if entry.keys() >= set(_RANGES):
         raise InputError("sigma and parameter are the same thing: give one of them")
     wanted = entry.get("sigma", entry.get("parameter"))
+    stack = {key: entry[key] for key in _SHELL if key in entry}
+    if plane == "shell" and (path or "lattice" in entry):
+        raise InputError(
+            "a shell takes young with poisson, or a stiffness, and no table or lattice"
+        )
+    if stack and plane != "shell":
+        raise InputError(f'{next(iter(stack))} is for a shell: set plane = "shell", or remove it')
+    if "layup" in stack:
+        stack["layup"] = [_ply(one) for one in stack["layup"]]
+    entry = {key: value for key, value in entry.items() if key not in stack}
     if path and "database" in entry:
         require(entry, ("database",), ("classes", *_RANGES, *_TURNING), "a database")
         for key in entry.keys() & {"conductivity", "expansion"}:
@@ -187,13 +199,23 @@ def candidates(
         parameter, stiffness = None, None if conducts else stiffness_of(entry, dim, plane)
         density = entry["density"]
     row = entry.get("out_of_plane")
-    if row is not None and plane == "stress":
+    if row is not None and plane in ("stress", "shell"):
         raise InputError("out_of_plane does not apply in plane stress, where σzz = 0: remove it")
-    further |= {"parameter_range": wanted, "cylindrical": cylindrical}
+    further |= {"parameter_range": wanted, "cylindrical": cylindrical} | stack
     return [
         topopt.Material(name + suffix, stiffness, density, one, parameter, period, row, **further)
         for suffix, one in angles
     ]
+
+
+def _ply(given: Any) -> Any:
+    """A ply's own engineering constants become its stiffness."""
+    if not isinstance(given, dict) or not given.keys() & set(_PLY):
+        return given
+    with within("layup"):
+        constants = {key: given[key] for key in _PLY if key in given}
+        stiffness = stiffness_of(constants | {"density": 1}, 2, "shell")
+    return {key: given[key] for key in given if key not in _PLY} | {"stiffness": stiffness}
 
 
 def _strength(given: Any, stored: Any, concentration: np.ndarray | None) -> Any:

@@ -22,7 +22,7 @@ _ALTERNATIVES = (
 )
 # Other sections have these keys too.
 _FIRST_HOMES = {"mass": "design", "case": "load", "name": "material", "stiffness": "material"}
-_FIRST_HOMES |= {"value": "temperature"}
+_FIRST_HOMES |= {"value": "temperature", "thickness": "domain"}
 
 
 def apply(spec: Spec, assignment: str) -> None:

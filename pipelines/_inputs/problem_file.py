@@ -351,6 +351,8 @@ def _fingerprint(
             if x.any()
         ]
         tables += _further_conditions(problem)
+        tables += [problem.moments] * problem.mesh.shell
+        tables += [one.direction for one in problem.materials if one.direction is not None]
         for values in (problem.forces, problem.allowed, np.array(problem.thickness), *tables):
             largest = float(np.abs(values).max(initial=0)) or 1.0
             digest.update(

@@ -101,6 +101,14 @@ KEYS: dict[str, dict[str, _Kind]] = {
         "conductivity": _CONSTANTS,
         "expansion": _CONSTANTS,
         "cylindrical": _ARRAY,
+        "layup": (
+            "a list of angles, or of tables such as { angle = 45, thickness = 0.2 }",
+            lambda v: isinstance(v, list) and all(_is_number(x) or isinstance(x, dict) for x in v),
+        ),
+        "thickness": ("a length, or [low, high]", _CONSTANTS[1]),
+        "transverse_shear": _CONSTANTS,
+        "offset": _NUMBER,
+        "direction": _ARRAY,
     },
     "support": _PLACE
     | {"fix": _WORDS, "displacement": _CONSTANTS, "direction": _ARRAY, "normal": _TRUTH}

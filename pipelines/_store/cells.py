@@ -45,6 +45,14 @@ def distinctive_axes(result: Result) -> np.ndarray:
     return result.design.rotation[np.arange(len(axis)), :, axis]
 
 
+def directions_of(result: Result, turn: float = 0.0) -> np.ndarray:
+    """(e, 3), each stack's 0° on a shell, turned by so many degrees about the normal."""
+    angles = np.radians(result.design.angle + turn)
+    return np.einsum(
+        "eij,je->ei", result.problem.mesh.axes[..., :2], [np.cos(angles), np.sin(angles)]
+    )
+
+
 def require_loads_on_solid(result: Result) -> None:
     """Refuse a design with load on void, before anything that leaves the void out."""
     if not result.intact and any("rests on void" in text for text in result.warnings):

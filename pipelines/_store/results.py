@@ -28,7 +28,7 @@ FINE_FILES = (
     "pattern.png", "pattern.3mf", "field.h5", "field.vti", "paths.svg", "paths.dxf", "paths.vtu",
     "assembly.gif", "lattice.stl",
 )  # fmt: skip
-_FURTHER = ("rigid_motion", "buckling", "buckling_mode")  # datasets that only some results have
+_FURTHER = ("rigid_motion", "buckling", "buckling_mode", "nodal_rotation")  # of some results
 _NUMBERS = (
     "compliance", "mass", "relaxed_compliance", "lower_bound", "iterations", "converged", "intact",
     "shares", "seconds", "mass_limit", "cases", "warnings", "pieces", "found_by", "smoothed",
@@ -90,7 +90,7 @@ def _write(result: topopt.Result, summary: str, file: h5py.File) -> None:
     further = {"design/mode": result.mode, "design/temperature": result.temperature}
     further |= {f"design/{name}": getattr(result, name) for name in _FURTHER}
     arrays |= {name: values for name, values in further.items() if values is not None}
-    flat = problem.mesh.dim == 2
+    flat = problem.mesh.cell_dim == 2
     arrays |= {"design/angle": design.angle} if flat else {"design/rotation": design.rotation}
     arrays |= {f"history/{name}": values for name, values in vars(result.history).items()}
     for name, values in problem.to_arrays().items():
@@ -107,6 +107,8 @@ def _write_materials(result: topopt.Result, file: h5py.File) -> None:
         cho_homog.write_database(database, file.create_group(f"problem/databases/{index}"))
     for index, (material, origin) in enumerate(zip(result.problem.materials, origins, strict=True)):
         group = file.create_group(f"problem/materials/{index}")
+        if result.problem.mesh.shell:
+            material = _write_stack(material, group)
         group.attrs.update(angle=material.angle, period=material.period)
         strength = material.given_strength if isinstance(material, Copolymer) else material.strength
         group.attrs["strength"] = json.dumps(strength, default=np.ndarray.tolist)
@@ -130,6 +132,19 @@ def _write_materials(result: topopt.Result, file: h5py.File) -> None:
             )
 
 
+def _write_stack(laminate: Any, group: h5py.Group) -> topopt.Material:
+    """Returns the material that it was made from, whose tables are stored as any other's."""
+    given = laminate.given
+    group.attrs.update(
+        layup=json.dumps(given.layup, default=np.ndarray.tolist), offset=given.offset
+    )
+    group["thickness"] = laminate.thickness
+    for name in ("transverse_shear", "direction"):
+        if getattr(given, name) is not None:
+            group[name] = getattr(given, name)
+    return given
+
+
 def _read(file: h5py.File) -> topopt.Result:
     summary, design = json.loads(file.attrs["summary"]), _datasets(file["design"])
     if "angle" in design:
@@ -149,9 +164,7 @@ def _read(file: h5py.File) -> topopt.Result:
         frequency=summary.get("frequency"),
         mode=design.get("mode"),
         temperature=design.get("temperature"),
-        rigid_motion=design.get("rigid_motion"),
-        buckling=design.get("buckling"),
-        buckling_mode=design.get("buckling_mode"),
+        **{name: design[name] for name in _FURTHER if name in design},
         **_datasets(file["physical"]),
         **{
             name: summary[name]
@@ -169,7 +182,9 @@ def _read_problem(file: h5py.File, summary: Mapping[str, Any]) -> FiledProblem:
             "thickness": file.attrs["thickness"],
             "mass_limit": summary["mass_limit"],
         }
-    mesh = topopt.Mesh(file["mesh/points"][()], file["mesh/cells"][()])
+    mesh = topopt.Mesh(
+        file["mesh/points"][()], file["mesh/cells"][()], shell=arrays["plane"] == "shell"
+    )
     problem = FiledProblem.from_arrays(mesh, _read_materials(file, spec), arrays)
     problem.source = Source(file.attrs["name"], spec, file.attrs["fingerprint"])
     return problem
@@ -184,6 +199,8 @@ def _read_materials(file: h5py.File, spec: Spec) -> list[topopt.Material]:
         tables, attrs = _datasets(group), group.attrs
         turning = {"angle": attrs["angle"], "period": int(attrs["period"])}
         turning["strength"] = json.loads(attrs.get("strength", "null"))
+        if "layup" in attrs:
+            turning |= {"layup": json.loads(attrs["layup"]), "offset": attrs["offset"]}
         if "lattice" in attrs:
             solid = {key: attrs[key] for key in ("lattice", "young", "poisson")}
             materials.append(Infill(name, **solid, **turning, **tables))

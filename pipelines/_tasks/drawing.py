@@ -20,8 +20,10 @@ from .._exports.stl import stl_bytes, warn_of_units
 from .._exports.three_mf import Volume, package, volumes_of
 from .._exports.vtk_xml import unstructured_grid
 from .._figures.assembly import bodies_figure
+from .._figures.plies import paths_figure
 from .._figures.style import PHASES, structure_colours
 from .._files import Content
+from .._fine.draping import ply_paths
 from .._fine.lattice import lattice_step, pores
 from .._fine.paths import Printer, distance_from, length_of, printable
 from .._fine.raster import Raster, rasterize, require_memory
@@ -42,6 +44,8 @@ Drawn = tuple[dict[str, Content], dict[str, Any]]  # files, and figures for the 
 
 def drawn(structure: Structure, printer: Printer) -> Drawn:
     result = structure.result
+    if result.problem.mesh.shell:
+        return _on_shell(result, printer)
     if cells_where(result, latticed(result)).any():
         return _lattice_body(structure)
     return (_in_2d if result.problem.mesh.dim == 2 else _in_3d)(structure, printer)
@@ -56,7 +60,7 @@ def memory_to_draw(result: Result, period: float) -> float:
         return (_BYTES_A_PIXEL + _BYTES_A_SOLID_VOXEL) * voxels
     if len(size) == 2:
         return _BYTES_A_PIXEL * np.prod(size / _step(result, period))
-    if cells_where(result, threadlike(result)).any():
+    if result.problem.mesh.shell or cells_where(result, threadlike(result)).any():
         return _BYTES_OF_PATHS * size.max() / period
     return _memory_of_bodies(result, period)
 
@@ -158,18 +162,33 @@ def _lattice_body(structure: Structure) -> Drawn:
 def _paths(result: Result, chosen: np.ndarray, printer: Printer) -> tuple[bytes, dict[str, Any]]:
     """Lines along the fibres or cylinders, for ParaView."""
     paths = streamlines(result, chosen, printer)
+    length = sum(map(length_of, paths))
+    covered = min(length * printer.period**2 / result.problem.mesh.volumes[chosen].sum(), 1)
+    return _lines(paths, {}), _path_figures(paths, printer, float(covered))
+
+
+def _on_shell(result: Result, printer: Printer) -> Drawn:
+    """The paths of each direction of plies, on the mesh's surface."""
+    families, mesh = ply_paths(result, printer), result.problem.mesh
+    stacks, angles, lines = zip(*families, strict=True)
+    paths, counts = [path for own in lines for path in own], list(map(len, lines))
+    area = sum(mesh.volumes[result.design.material == m].sum() for m in stacks)
+    covered = min(sum(map(length_of, paths)) * printer.period / area, 1)
+    by_path = {"material": np.repeat(stacks, counts), "ply_angle": np.repeat(angles, counts)}
+    files: dict[str, Content] = {
+        "paths.vtu": _lines(paths, by_path),
+        "pattern.png": paths_figure(result, families, printer.period),
+    }
+    return files, _path_figures(paths, printer, float(covered))
+
+
+def _lines(paths: list[np.ndarray], by_path: dict[str, np.ndarray]) -> bytes:
     lengths, counts = np.array([length_of(path) for path in paths]), [len(path) for path in paths]
     starts = np.setdiff1d(np.arange(sum(counts)), np.cumsum(counts) - 1)
     number = np.arange(len(paths)).repeat(np.array(counts, int) - 1)
-    content = unstructured_grid(
-        np.vstack([np.empty((0, 3)), *paths]),
-        np.column_stack([starts, starts + 1]),
-        1,
-        {},
-        {"path": number, "length": lengths[number]},
-    )
-    covered = min(lengths.sum() * printer.period**2 / result.problem.mesh.volumes[chosen].sum(), 1)
-    return content, _path_figures(paths, printer, float(covered))
+    by_line = {name: values[number] for name, values in ({"length": lengths} | by_path).items()}
+    points, ends = np.vstack([np.empty((0, 3)), *paths]), np.column_stack([starts, starts + 1])
+    return unstructured_grid(points, ends, 1, {}, {"path": number} | by_line)
 
 
 def _extent_of(raster: Raster, period: float) -> dict[str, Any]:

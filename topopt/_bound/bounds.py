@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from .._materials.cells import CellTensors, packed
+from .._materials.material import has_given_axes
 from .._problem.problem import conditions_of, is_plain, responses_of
 from .._problem.question import Response
 from .._responses.conduction import lift_of, void_tensor
@@ -27,8 +28,9 @@ class Bounds:
 
     def value(self, solves: int | None) -> float | None:
         """The objective's bound, within so many `solves`; by default a share of the run's."""
-        # The options of a cell know no axes that turn from place to place.
-        if solves == 0 or any(x.cylindrical is not None for x in self._evaluator.problem.materials):
+        # The options of a cell know no laminates, and no axes that turn from place to place.
+        problem = self._evaluator.problem
+        if solves == 0 or problem.mesh.shell or any(map(has_given_axes, problem.materials)):
             return None
         if is_plain(self._evaluator.problem):
             return self._of_compliance(solves).value
@@ -36,7 +38,7 @@ class Bounds:
 
     def alone(self, material: int) -> float:
         """The bound on the plain compliance, if only this material is designed with."""
-        return self._of_compliance(None).alone(material)
+        return 0.0 if self._result.problem.mesh.shell else self._of_compliance(None).alone(material)
 
     def _of_compliance(self, solves: int | None) -> Bound:
         if solves not in self._found:

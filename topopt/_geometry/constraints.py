@@ -12,8 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from .._errors import InputError
-from .mesh import Mesh, describe, size_of
-from .relations import Relations, selected
+from .mesh import Mesh, describe, dof_count, size_of
+from .relations import Relations, points_at, selected
 
 _REDUNDANT = 1e-7  # what is left of a row that follows from others: files round their coordinates
 _PREFERRED = 1e-2  # the least pivot, beside a row's largest entry, that the row may ask for
@@ -62,14 +62,14 @@ class Constraints:
         size, soft = relations.rows.shape[1], np.isfinite(relations.stiffness)
         roots, hard = np.sqrt(relations.stiffness[soft]), selected(relations, ~soft)
         # An angle counts as the arc that it makes across the part.
-        units = np.ones((size // unknowns, unknowns))
-        units[len(mesh.points) + 1 :: 2] = 1 / size_of(mesh).max()
+        units, count = np.ones((size // unknowns, unknowns)), dof_count(mesh) // mesh.dim
+        units[len(mesh.points) : count] = units[count + 1 :: 2] = 1 / size_of(mesh).max()
         pivots, dependent, weights = _eliminated(hard, units.ravel())
         fixed, follows = np.zeros(size, bool), np.diff(weights.indptr) > 0
         fixed[pivots[pivots >= 0]], fixed[dependent[follows]] = True, False
         found = cls(
             fixed.reshape(-1, unknowns),
-            len(mesh.points) * unknowns,
+            count * unknowns,
             dependent[follows],
             weights[follows],
             (sparse.diags_array(roots) @ relations.rows[soft]).tocsr(),
@@ -190,8 +190,8 @@ def _lift(constraints: Constraints, wanted: Relations, mesh: Mesh) -> np.ndarray
         row = wanted.rows[missed[:1]]
         shares = constraints.solved_for_pivots(row[:, exact.dependent].toarray()[0], True)
         others = exact.owners[np.abs(shares) > _AGREEMENT * np.abs(shares).max()]
-        points = np.vstack([mesh.points, wanted.points.repeat(2, axis=0)])
-        where = describe(points[row.indices.min() // constraints.fixed.shape[1]])
+        dof = row.indices.min(keepdims=True) // constraints.fixed.shape[1] * mesh.dim
+        where = describe(points_at(dof, mesh, wanted.points)[0])
         raise InputError(
             f"{wanted.owners[missed[0]]} contradicts {' and '.join(dict.fromkeys(others))} at "
             f"{where}: they prescribe different "

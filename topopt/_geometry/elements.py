@@ -125,23 +125,25 @@ KINDS = {
 
 @dataclass(frozen=True, eq=False)
 class Quadrature:
-    """Shape functions (q, k), their `slopes` (q, k, dim) and the `weights` (q) at Gauss points."""
+    """Shape functions (q, k), their `slopes` (q, k, dim) and `weights` (q) at Gauss `points`."""
 
+    points: np.ndarray
     values: np.ndarray
     slopes: np.ndarray
     weights: np.ndarray
 
 
 @cache
-def quadrature(dim: int, count: int, for_loads: bool = False) -> Quadrature:
+def quadrature(dim: int, count: int, for_loads: bool = False, shell: bool = False) -> Quadrature:
     """Exact for the stiffness of an undistorted cell, or for a load that varies over it."""
     kind = KINDS[dim, count]
     if kind.corners == dim + 1 and not for_loads:
-        points, weights = _simplex_rule(dim, kind.order)
+        points, weights = _simplex_rule(dim, min(kind.order + shell, 2))
+        points, weights = _quartic_rule() if shell and kind.order == 2 else (points, weights)
     else:
         tapering = for_loads and any(kind.family.squeezed)
         points, weights = _product_rule(kind.family, kind.order + 1 + tapering)
-    return Quadrature(shape_functions(kind, points), shape_slopes(kind, points), weights)
+    return Quadrature(points, shape_functions(kind, points), shape_slopes(kind, points), weights)
 
 
 def shape_slopes(kind: Kind, points: np.ndarray) -> np.ndarray:
@@ -177,6 +179,14 @@ def _simplex_rule(dim: int, order: int) -> tuple[np.ndarray, np.ndarray]:
     offset = (order - 1) / np.sqrt(dim + 2)
     shares = (1 - offset) / (dim + 1) + offset * np.eye(dim + 1)[: 1 + dim * (order - 1)]
     return shares[:, 1:], np.full(len(shares), 1 / np.prod(range(1, dim + 1)) / len(shares))
+
+
+def _quartic_rule() -> tuple[np.ndarray, np.ndarray]:
+    """Strang and Fix's six points on a triangle."""
+    signs = np.array([1, -1]).repeat(3)
+    near = (8 - 10**0.5 + signs * np.sqrt(38 - 44 * 0.4**0.5)) / 18
+    weights = (620 + signs * np.sqrt(213125 - 53320 * 10**0.5)) / 7440
+    return near[:, None] + (1 - 3 * near[:, None]) * np.tile(np.eye(3)[:, 1:], (2, 1)), weights
 
 
 def _product_rule(family: Family, count: int) -> tuple[np.ndarray, np.ndarray]:

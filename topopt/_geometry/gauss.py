@@ -16,15 +16,16 @@ class GaussPoints:
 
     weights:        (e, q), their volumes; and the `shares` of their cell's.
     interpolation:  (e · q, n), the shape functions; and their `slopes` along each axis.
+    axes:           how many a displacement has.
     """
 
     def __init__(self, mesh: Mesh, thickness: float) -> None:
-        shapes, self._dim = shapes_in(mesh), mesh.dim
+        shapes, self._dim, self.axes = shapes_in(mesh), mesh.cell_dim, mesh.dim
         gradients, weights = shapes.gradients, thickness * shapes.weights
         shares = weights / weights.sum(axis=1, keepdims=True)
         values = np.zeros((len(mesh.cells), *gradients.shape[1:3]))
         for rows, nodes in by_count(mesh.cells):
-            own = quadrature(mesh.dim, nodes.shape[1]).values
+            own = quadrature(self._dim, nodes.shape[1], shell=mesh.shell).values
             values[rows, : own.shape[0], : own.shape[1]] = own
         if mesh.order == 1:
             values = np.einsum("eq,eqk->ek", shares[shapes.index], values)[:, None]
@@ -38,7 +39,7 @@ class GaussPoints:
         self.interpolation = sparse.csr_array((values.ravel(), columns, starts), shape)
         self.slopes = [
             sparse.csr_array((gradients[..., j][shapes.index].ravel(), columns, starts), shape)
-            for j in range(mesh.dim)
+            for j in range(self._dim)
         ]
 
     def values(self, field: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ import numpy as np
 from .._machine.jit import helper, kernel
 from .._machine.threads import spread
 from .lattice import Lattice
-from .topology import facets_of, identities
+from .topology import equal_pairs, facets_of, identities
 
 
 def nodes_of_cells(cells: np.ndarray, chosen: np.ndarray, count: int) -> np.ndarray:
@@ -40,9 +40,7 @@ def facet_neighbours(cells: np.ndarray, dim: int, lattice: Lattice | None) -> np
         return np.column_stack([number[slots + int(step)] for step in (*strides, *-strides)])
     facets, owners = facets_of(cells, dim)
     keys = identities(facets)
-    order = np.argsort(keys)
-    shared = np.flatnonzero((np.diff(keys[order]) == 0) & (keys[order[1:]] != 0))
-    pairs = np.column_stack([owners[order[shared]], owners[order[shared + 1]]])
+    pairs = (owners[keys != 0])[equal_pairs(keys[keys != 0])]
     table = np.full((len(cells), np.bincount(pairs.ravel(), minlength=1).max() or 1), -1, np.int32)
     _fill_table(pairs, table)
     return table

@@ -8,31 +8,31 @@ import numpy as np
 from scipy import sparse
 
 from .elements import KINDS, Quadrature, by_count, quadrature, shape_functions, shape_slopes
+from .shells import in_own_plane
 from .topology import scrambled
 
 _BATCH = 8192
 
 
-def signed_volumes(points: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def signed_volumes(
+    points: np.ndarray, cells: np.ndarray, dim: int
+) -> tuple[np.ndarray, np.ndarray]:
     """Each cell's volume, negative if it is inside out; and whether it folds over on itself."""
-    dim = points.shape[1]
     volumes, folded = np.empty(len(cells)), np.empty(len(cells), bool)
     for rows, nodes in _batches(cells):
-        rule = quadrature(dim, nodes.shape[1])
-        weights = _determinants(_tangents(points[nodes], rule.slopes)) * rule.weights
+        rule = quadrature(dim, nodes.shape[1], shell=dim < points.shape[1])
+        weights = _determinants(_jacobians(points[nodes], rule.slopes)) * rule.weights
         volumes[rows] = weights.sum(axis=1)
         folded[rows] = (weights * np.sign(volumes[rows, None]) < 0).any(axis=1)
     return volumes, folded
 
 
 def jacobians_of(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
-    """(e, q), their determinants at the nodes and the Gauss points, for cells of one kind."""
-    dim, count = points.shape[1], cells.shape[1]
-    slopes = [
-        shape_slopes(KINDS[dim, count], KINDS[dim, count].places),
-        quadrature(dim, count).slopes,
-    ]
-    return _determinants(_tangents(points[cells], np.concatenate(slopes)))
+    """(e, q), their determinants at the nodes and the Gauss points, for simplices of order 2."""
+    count = cells.shape[1]
+    kind, rule = KINDS[(count + 2) // 4, count], quadrature((count + 2) // 4, count)
+    slopes = np.concatenate([shape_slopes(kind, kind.places), rule.slopes])
+    return _determinants(_jacobians(points[cells], slopes))
 
 
 def nodal_integrals(
@@ -54,7 +54,7 @@ def nodal_integrals(
 
 
 def mass_shares(
-    points: np.ndarray, cells: np.ndarray, lumped: bool, field: np.ndarray | None = None
+    points: np.ndarray, cells: np.ndarray, dim: int, lumped: bool, field: np.ndarray | None = None
 ) -> sparse.csr_array:
     """(n, e), each node's share of a cell's mass: ∫N, or if `lumped`, ∫N², which is positive.
 
@@ -62,9 +62,9 @@ def mass_shares(
     """
     shares = np.zeros(cells.shape)
     for rows, nodes in _batches(cells):
-        rule = quadrature(points.shape[1], nodes.shape[1], for_loads=True)
-        weights = _determinants(_tangents(points[nodes], rule.slopes)) * rule.weights
-        if lumped and nodes.shape[1] == 4 * points.shape[1] - 2:
+        rule = quadrature(dim, nodes.shape[1], for_loads=True)
+        weights = _determinants(_jacobians(points[nodes], rule.slopes)) * rule.weights
+        if lumped and nodes.shape[1] == 4 * dim - 2:
             weights = rule.weights  # so that a part's shares stay as its curved simplices move
         values = rule.values ** (1 + lumped)
         totals = (weights @ values).sum(axis=-1, keepdims=True)
@@ -78,14 +78,18 @@ def nodal_normals(
     points: np.ndarray,
     facets: np.ndarray,
     pressure: np.ndarray | Callable[[np.ndarray], np.ndarray],
+    beside: np.ndarray | None = None,
 ) -> np.ndarray:
     """∫ N p n over outward `facets`, (n, d), for a `pressure` given like a field above, or as a
-    function of the unit normal."""
-    total, dim = np.zeros_like(points), points.shape[1]
+    function of the unit normal. The edges of a shell have its normals `beside` them."""
+    total, dim = np.zeros_like(points), points.shape[1] if beside is None else 2
     for rows, nodes in _batches(facets):
         rule = quadrature(dim - 1, nodes.shape[1], for_loads=True)
         t = _tangents(points[nodes], rule.slopes)
-        normal = t[..., ::-1, 0] * (1, -1) if dim == 2 else np.cross(t[..., 0], t[..., 1])
+        if beside is not None:
+            normal = np.cross(t[..., 0], beside[rows, None])
+        else:
+            normal = t[..., ::-1, 0] * (1, -1) if dim == 2 else np.cross(t[..., 0], t[..., 1])
         if callable(pressure):
             values = pressure(normal / np.linalg.norm(normal, axis=2, keepdims=True))[..., None]
         else:
@@ -99,7 +103,7 @@ class Shapes:
     """What the stiffness needs. Cells that are translates of each other share one shape.
 
     index:      (e,) each cell's shape.
-    gradients:  (s, q, k, d) of the shape functions, padded with zeros.
+    gradients:  (s, q, k, d) of the shape functions, padded with zeros; on a shell, along its axes.
     weights:    (s, q) Gauss weight times Jacobian, padded with zeros.
     """
 
@@ -108,27 +112,32 @@ class Shapes:
     weights: np.ndarray
 
 
-def shapes_of(points: np.ndarray, cells: np.ndarray) -> Shapes:
-    dim, index = points.shape[1], np.empty(len(cells), np.int32)
+def shapes_of(points: np.ndarray, cells: np.ndarray, dim: int) -> Shapes:
+    index, shell = np.empty(len(cells), np.int32), dim < points.shape[1]
     kinds: list[tuple[np.ndarray, Quadrature]] = []
     for rows, nodes in by_count(cells):
         _, first, which = np.unique(
             _outlines(points, nodes), return_index=True, return_inverse=True
         )
         index[rows] = which + sum(len(examples) for examples, _ in kinds)
-        kinds.append((nodes[first], quadrature(dim, nodes.shape[1])))
+        kinds.append((nodes[first], quadrature(dim, nodes.shape[1], shell=shell)))
 
     count, gauss = index.max() + 1, max(len(rule.weights) for _, rule in kinds)
     gradients, weights = np.zeros((count, gauss, cells.shape[1], dim)), np.zeros((count, gauss))
     done = 0
     for examples, rule in kinds:
         for _, nodes in _batches(examples):
-            jacobians = _tangents(points[nodes], rule.slopes)
-            volume, span = _determinants(jacobians), slice(done, done + len(nodes))
-            q, k, done = len(rule.weights), nodes.shape[1], span.stop
-            gradients[span, :q, :k] = rule.slopes @ _inverses(jacobians, volume)
-            weights[span, :q] = volume * rule.weights
+            span, q, k = slice(done, done + len(nodes)), len(rule.weights), nodes.shape[1]
+            gradients[span, :q, :k], weights[span, :q] = gradients_of(points[nodes], rule)
+            done = span.stop
     return Shapes(index, gradients, weights)
+
+
+def gradients_of(nodes: np.ndarray, rule: Quadrature) -> tuple[np.ndarray, np.ndarray]:
+    """The gradients and the weights of cells with these `nodes` (e, k, d)."""
+    jacobians = _jacobians(nodes, rule.slopes)
+    volumes = _determinants(jacobians)
+    return rule.slopes @ _inverses(jacobians, volumes), volumes * rule.weights
 
 
 def _outlines(points: np.ndarray, nodes: np.ndarray) -> np.ndarray:
@@ -163,6 +172,12 @@ def _batches(entities: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
 def _tangents(corners: np.ndarray, slopes: np.ndarray) -> np.ndarray:
     """∂x/∂ξ at the Gauss points: (e, q, d, dim)."""
     return np.tensordot(corners - corners[:, :1], slopes, (1, 1)).swapaxes(1, 2)
+
+
+def _jacobians(nodes: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    """Those tangents as square matrices."""
+    tangents = _tangents(nodes, slopes)
+    return tangents if slopes.shape[2] == nodes.shape[2] else in_own_plane(nodes, tangents)
 
 
 def _inverses(m: np.ndarray, determinants: np.ndarray) -> np.ndarray:

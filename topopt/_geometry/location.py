@@ -15,7 +15,8 @@ def located(
 ) -> tuple[sparse.csr_array, np.ndarray]:
     """The shape functions (points, n) of the nearest of some `cells`, and the gaps to those cells.
 
-    A point outside its cell is extrapolated to, so a rigid motion is always carried over exactly.
+    A point outside its cell is extrapolated to, so a rigid motion is carried over exactly; on a
+    shell, to the point's foot.
     """
     from scipy.spatial import KDTree  # slow to import
 
@@ -25,9 +26,9 @@ def located(
     gaps, owners = np.full(len(points), np.inf), candidates[:, 0].copy()
     values = np.zeros((len(points), mesh.cells.shape[1]))
     for column in candidates.T:
-        left = np.flatnonzero(gaps > 1e-9 * mesh.volumes[owners] ** (1 / mesh.dim))
+        left = np.flatnonzero(gaps > 1e-9 * mesh.volumes[owners] ** (1 / mesh.cell_dim))
         for rows, nodes in by_count(mesh.cells[column[left]]):
-            kind, own = KINDS[mesh.dim, nodes.shape[1]], left[rows]
+            kind, own = KINDS[mesh.cell_dim, nodes.shape[1]], left[rows]
             found, gap = _inverted(kind, mesh.points[nodes], points[own])
             own, found, gap = (x[gap < gaps[own]] for x in (own, found, gap))
             gaps[own], owners[own] = gap, column[own]
@@ -44,11 +45,16 @@ def _inverted(kind: Kind, nodes: np.ndarray, points: np.ndarray) -> tuple[np.nda
         return points - np.einsum("pk,pkd->pd", shape_functions(kind, places), nodes)
 
     places = np.tile(kind.places[: kind.corners].mean(axis=0), (len(points), 1))
-    affine = nodes.shape[1] == points.shape[1] + 1
-    for _ in range(1 if affine else _NEWTON_STEPS):
-        jacobians = nodes.swapaxes(1, 2) @ shape_slopes(kind, places)
-        jacobians[np.linalg.det(jacobians) == 0] = np.eye(points.shape[1])
-        places += np.linalg.solve(jacobians, misses(places)[..., None])[..., 0]
+    dim = places.shape[1]
+    for _ in range(1 if nodes.shape[1] == dim + 1 else _NEWTON_STEPS):
+        jacobians, right = (
+            nodes.swapaxes(1, 2) @ shape_slopes(kind, places),
+            misses(places)[..., None],
+        )
+        if dim < points.shape[1]:  # the foot on a shell
+            jacobians, right = (jacobians.swapaxes(1, 2) @ x for x in (jacobians, right))
+        jacobians[np.linalg.det(jacobians) == 0] = np.eye(dim)
+        places += np.linalg.solve(jacobians, right)[..., 0]
         places = places.clip(-2, 3)
     within = places.clip(0, 1)
     for axis, later in reversed(list(enumerate(kind.family.squeezed))):

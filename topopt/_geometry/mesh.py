@@ -14,6 +14,7 @@ from .elements import KINDS, by_count
 from .graph import cells_at_nodes, facet_neighbours, label_pieces, nodes_of_cells
 from .integrals import Shapes, shapes_of, signed_volumes
 from .lattice import Lattice, find_lattice
+from .shells import axes_of, directors_of, disagreeing, is_surface
 from .topology import edges_of, facets_of, flat_pieces, identities
 
 _LARGE_BOX = 500_000  # cells, whose neighbours are cheaper to find again than to keep
@@ -39,17 +40,23 @@ class Mesh:
 
     points:  (n, d). Those that no cell uses are dropped, and the rest renumbered in order.
     cells:   (e, k) in VTK node order, padded with -1. Those that are inside out are turned.
+    shell:   they are triangles and quads in space. That is noticed unless they are badly warped.
+             Those whose normals disagree with most of their sheet are turned over.
     """
 
     points: np.ndarray
     cells: np.ndarray
     groups: Mapping[str | int, Group] = field(default_factory=dict)
+    shell: bool = False
 
     def __post_init__(self) -> None:
         points, cells = numbers("points", self.points), np.asarray(self.cells)
         _check_arrays(points, cells)
         cells = cells[:, : (cells.max(axis=0) >= 0).sum()]
-        if points.shape[1] == 2 and cells.shape[1] == 4:
+        object.__setattr__(self, "shell", bool(self.shell) or is_surface(points, cells))
+        points = np.pad(points, ((0, 0), (0, 3 - points.shape[1]))) if self.shell else points
+        _check_kinds(cells, dim := points.shape[1] - self.shell)
+        if dim == 2 and cells.shape[1] == 4:
             cells = _uncollapsed(cells)
             cells = cells[:, : (cells.max(axis=0) >= 0).sum()]
         used = np.zeros(len(points) + 1, bool)
@@ -63,7 +70,8 @@ class Mesh:
 
     def __repr__(self) -> str:
         return (
-            f"<Mesh: {len(self.cells):,} cells of order {self.order} in {self.dim}D, "
+            f"<Mesh: {len(self.cells):,} cells of order {self.order} "
+            f"{'on a shell' if self.shell else f'in {self.dim}D'}, "
             f"{len(self.points):,} nodes, {len(self.groups)} groups>"
         )
 
@@ -72,13 +80,31 @@ class Mesh:
         return self.points.shape[1]
 
     @property
+    def cell_dim(self) -> int:
+        """The dimension of the cells: 2 on a shell, whose `dim` is 3."""
+        return self.dim - self.shell
+
+    @property
     def order(self) -> int:
-        return KINDS[self.dim, int((self.cells[0] >= 0).sum())].order
+        return KINDS[self.cell_dim, int((self.cells[0] >= 0).sum())].order
 
     @cached_property
     def volumes(self) -> np.ndarray:
-        """Each cell's volume; in 2D, its area."""
-        return signed_volumes(self.points, self.cells)[0]
+        """Each cell's volume; in 2D and on a shell, its area."""
+        return signed_volumes(self.points, self.cells, self.cell_dim)[0]
+
+    @cached_property
+    def axes(self) -> np.ndarray:
+        """(e, d, d), whose columns are the axes that a cell's angles and stresses refer to.
+
+        On a shell they are x projected, or z where x is the normal; the axis across; the normal.
+        """
+        if not self.shell:
+            return np.broadcast_to(np.eye(self.dim), (len(self.cells), self.dim, self.dim))
+        axes = np.empty((len(self.cells), 3, 3))
+        for rows, nodes in by_count(self.cells):
+            axes[rows] = axes_of(self.points[nodes])
+        return axes
 
     @cached_property
     def centres(self) -> np.ndarray:
@@ -91,18 +117,19 @@ class Mesh:
         A facet of second order is cut into flat ones through its nodes.
         """
         chosen = self.cells[cells]
-        facets, owners = facets_of(chosen, self.dim)
+        facets, owners = facets_of(chosen, self.cell_dim)
         keys, first, count = np.unique(identities(facets), return_index=True, return_counts=True)
         outer = np.sort(first[(count == 1) & (keys != 0)])
         facets, owners = facets[outer], np.arange(len(self.cells))[cells][owners[outer]]
         if self.order == 1:
             return facets, owners
-        facets, whole = flat_pieces(facets_of(chosen, self.dim, whole=True)[0][outer], self.dim - 1)
+        curved = facets_of(chosen, self.cell_dim, whole=True)[0][outer]
+        facets, whole = flat_pieces(curved, self.cell_dim - 1)
         return facets, owners[whole]
 
     def surface(self, cells: np.ndarray | slice = slice(None)) -> tuple[np.ndarray, np.ndarray]:
-        """Triangles (t, 3) over some cells in 2D, or around them in 3D, and the cell of each."""
-        if self.dim == 2:
+        """Triangles (t, 3) over some flat cells, or around solid ones, and the cell of each."""
+        if self.cell_dim == 2:
             faces, owners = flat_pieces(self.cells[cells], 2)
             owners = np.arange(len(self.cells))[cells][owners]
         else:
@@ -126,15 +153,19 @@ class Mesh:
 
     @cached_property
     def _shapes(self) -> Shapes:
-        return shapes_of(self.points, self.cells)
+        return shapes_of(self.points, self.cells, self.cell_dim)
 
     @cached_property
     def _lattice(self) -> Lattice | None:
-        return find_lattice(self.points, self.cells)
+        return None if self.shell else find_lattice(self.points, self.cells)
 
     @cached_property
     def _neighbours(self) -> np.ndarray:
-        return facet_neighbours(self.cells, self.dim, self._lattice)
+        return facet_neighbours(self.cells, self.cell_dim, self._lattice)
+
+    @cached_property
+    def _directors(self) -> np.ndarray:
+        return directors_of(self.points, self.cells)
 
     def _renumbered(self, group: Group, number: np.ndarray) -> Group:
         facets = number[group.facets]
@@ -146,15 +177,17 @@ class Mesh:
         member[nodes] = True
         if self.order == 2 and facets.size and member[facets[facets >= 0]].all():
             near = self.cells[member[self.cells[:, :8]].sum(axis=1) > 1]
-            listed = np.isin(identities(facets_of(near, self.dim)[0]), identities(facets))
-            member[facets_of(near, self.dim, whole=True)[0][listed]] = True
+            listed = np.isin(identities(facets_of(near, self.cell_dim)[0]), identities(facets))
+            member[facets_of(near, self.cell_dim, whole=True)[0][listed]] = True
         return Group(np.flatnonzero(member[:-1]), facets, group.cells)
 
     def _orient(self) -> None:
-        volumes, folded = signed_volumes(self.points, self.cells)
-        for rows, nodes in by_count(self.cells) if volumes.min() < 0 else ():
-            mirrored, turn = KINDS[self.dim, nodes.shape[1]].mirrored, volumes[rows] < 0
+        volumes, folded = signed_volumes(self.points, self.cells, self.cell_dim)
+        turned = disagreeing(self.points, self.cells, volumes) if self.shell else volumes < 0
+        for rows, nodes in by_count(self.cells) if turned.any() else ():
+            mirrored, turn = KINDS[self.cell_dim, nodes.shape[1]].mirrored, turned[rows]
             self.cells[rows[turn], : len(mirrored)] = nodes[turn][:, mirrored]
+        self.__dict__["_turned"] = np.flatnonzero(turned) if self.shell else ()
         self.__dict__["volumes"] = volumes = np.abs(volumes)
         bad = np.flatnonzero(folded | (volumes <= 1e-12 * np.median(volumes)))
         if bad.size:
@@ -166,6 +199,32 @@ class Mesh:
 
 def shapes_in(mesh: Mesh) -> Shapes:
     return mesh._shapes
+
+
+def directors_in(mesh: Mesh) -> np.ndarray:
+    return mesh._directors
+
+
+def turned_over(mesh: Mesh) -> np.ndarray:
+    """The cells of a shell that were given with their normals the other way."""
+    return np.asarray(vars(mesh).get("_turned", ()), int)
+
+
+def dof_count(mesh: Mesh) -> int:
+    """How many entries of u are the mesh's: its displacements, and then a shell's rotations."""
+    return mesh.points.size * (1 + mesh.shell)
+
+
+def dofs_at(mesh: Mesh, nodes: np.ndarray) -> np.ndarray:
+    """(nodes, d), their entries of u; on a shell (nodes, 6), with their rotations."""
+    own = mesh.dim * np.asarray(nodes)[:, None] + np.arange(mesh.dim)
+    return np.hstack([own, own + mesh.points.size]) if mesh.shell else own
+
+
+def at_either(mesh: Mesh, marked: np.ndarray) -> np.ndarray:
+    """(n,), the nodes whose displacement or rotation is `marked`, given by rows of u."""
+    count = len(mesh.points)
+    return marked[:count] | marked[count : 2 * count] if mesh.shell else marked[:count]
 
 
 def box_of(mesh: Mesh) -> np.ndarray:
@@ -191,7 +250,7 @@ def neighbours_of(mesh: Mesh) -> np.ndarray:
 
 def lattice_mesh(points: np.ndarray, cells: np.ndarray, lattice: Lattice) -> Mesh:
     """A whole box, which needs none of the checks and has one shape of cell."""
-    mesh, one = Mesh.__new__(Mesh), shapes_of(points, cells[:1])
+    mesh, one = Mesh.__new__(Mesh), shapes_of(points, cells[:1], points.shape[1])
     vars(mesh).update(points=points, cells=cells, groups={}, _lattice=lattice)
     vars(mesh).update(
         volumes=np.full(len(cells), lattice.spacing.prod()),
@@ -242,7 +301,7 @@ def centres_of(mesh: Mesh, cells: np.ndarray | slice) -> np.ndarray:
 def typical_size(mesh: Mesh) -> float:
     """The median length of an edge, from a sample of the cells."""
     sample = np.random.default_rng(0).choice(len(mesh.cells), min(len(mesh.cells), 2000), False)
-    ends = mesh.points[edges_of(mesh.cells[sample], mesh.dim)[0][:, :2]]
+    ends = mesh.points[edges_of(mesh.cells[sample], mesh.cell_dim)[0][:, :2]]
     return float(np.median(np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1)))
 
 
@@ -257,15 +316,18 @@ def _check_arrays(points: np.ndarray, cells: np.ndarray) -> None:
         raise InputError("cells: give an (e, k) array of node numbers, with at least one cell")
     if cells.min() < -1 or cells.max() >= len(points):
         raise InputError(f"cells: node numbers must be from 0 to {len(points) - 1}, or -1 to pad")
+
+
+def _check_kinds(cells: np.ndarray, dim: int) -> None:
     orders = set()
     for _, nodes in by_count(cells):
-        if (points.shape[1], nodes.shape[1]) not in KINDS or nodes.min() < 0:
-            counts = ", ".join(str(n) for dim, n in sorted(KINDS) if dim == points.shape[1])
+        if (dim, nodes.shape[1]) not in KINDS or nodes.min() < 0:
+            counts = ", ".join(str(n) for own, n in sorted(KINDS) if own == dim)
             raise InputError(
-                f"cells: {nodes.shape[1]} nodes make no cell in {points.shape[1]}D; a cell has "
+                f"cells: {nodes.shape[1]} nodes make no cell in {dim}D; a cell has "
                 f"{counts} nodes, with any -1 at the end of its row"
             )
-        orders.add(KINDS[points.shape[1], nodes.shape[1]].order)
+        orders.add(KINDS[dim, nodes.shape[1]].order)
     if len(orders) > 1:
         raise InputError("cells: first and second order do not fit together; use one of them")
 

@@ -48,7 +48,8 @@ def images_of(mesh: Mesh, axis: int, level: float, of_nodes: bool = False) -> Im
     mirrored = points.copy()
     mirrored[:, axis] = 2 * level - points[:, axis]
     distance, nearest = KDTree(points, balanced_tree=False).query(mirrored)
-    sizes = typical_size(mesh) if of_nodes else (mesh.volumes[nearest] * mesh.dim) ** (1 / mesh.dim)
+    dim = mesh.cell_dim
+    sizes = typical_size(mesh) if of_nodes else (mesh.volumes[nearest] * dim) ** (1 / dim)
     return Images(nearest.astype(np.int32), distance / sizes)
 
 

@@ -8,14 +8,16 @@ import numpy as np
 from scipy import sparse
 
 from .._materials.tensors import GENERATORS
+from .mesh import Mesh, dof_count
 
 
 @dataclass(frozen=True, eq=False)
 class Relations:
     """Each row says that `rows` · u = `values`: exactly, or through a spring.
 
-    u has d entries for each node of the mesh. Each of the reference `points` then adds two nodes'
-    worth: its translation, and its rotation, which in 2D is the first of two entries.
+    u has d entries for each node of the mesh; on a shell, then three rotations for each. Each of
+    the reference `points` then adds two nodes' worth: its translation, and its rotation, which in
+    2D is the first of two entries.
 
     stiffness:  (r,), infinite where the relation is exact.
     active:     (cases, r), the load cases in which each holds; one row if there are no loads.
@@ -61,12 +63,23 @@ def rigid_motions(points: np.ndarray) -> np.ndarray:
     return np.concatenate([translations, np.einsum("aij,nj->nia", GENERATORS[dim], points)], axis=2)
 
 
-def motions_at(dofs: np.ndarray, nodes: np.ndarray, references: np.ndarray) -> np.ndarray:
-    """(dofs, 3 or 6), the `rigid_motions` at some entries of u, given both kinds of points."""
-    (count, dim), (node, axis) = nodes.shape, np.divmod(dofs, nodes.shape[1])
-    reference, turning = np.divmod((node - count).clip(0), 2)
-    points = nodes[node.clip(None, count - 1)]
-    points[node >= count] = references[reference[node >= count]]
-    motions = rigid_motions(points)[np.arange(len(dofs)), axis]
-    motions[turning > 0] = np.eye(2 * dim, motions.shape[1])[dim + axis[turning > 0]]
+def is_rotation(dofs: np.ndarray, mesh: Mesh) -> np.ndarray:
+    """Whether these entries of u are rotations: of a shell's nodes, or of reference points."""
+    beyond = (dofs - dof_count(mesh)) // mesh.dim
+    return np.where(beyond < 0, dofs >= mesh.points.size, beyond % 2 > 0)
+
+
+def points_at(dofs: np.ndarray, mesh: Mesh, references: np.ndarray) -> np.ndarray:
+    """(dofs, d), the node or the reference point that each entry of u belongs to."""
+    beyond = (dofs - dof_count(mesh)) // (2 * mesh.dim)
+    points = mesh.points[dofs // mesh.dim % len(mesh.points)]
+    points[beyond >= 0] = references[beyond[beyond >= 0]]
+    return points
+
+
+def motions_at(dofs: np.ndarray, mesh: Mesh, references: np.ndarray) -> np.ndarray:
+    """(dofs, 3 or 6), the `rigid_motions` at some entries of u."""
+    axis, turning = dofs % mesh.dim, is_rotation(dofs, mesh)
+    motions = rigid_motions(points_at(dofs, mesh, references))[np.arange(len(dofs)), axis]
+    motions[turning] = np.eye(2 * mesh.dim, motions.shape[1])[mesh.dim + axis[turning]]
     return motions

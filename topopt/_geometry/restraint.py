@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from .._errors import InputError
 from .._materials.tensors import GENERATORS
 from .mesh import Mesh, box_of, describe, incidence_of, size_of
-from .relations import motions_at, rigid_motions
+from .relations import is_rotation, motions_at, rigid_motions
 
 _MOST_HINGED_PIECES = 200
 _SAMPLE = 3000  # of the degrees of freedom that a motion could be held at
@@ -123,21 +123,22 @@ class _Bodies:
         self._pieces, listed = self._members.shape[0], self._members.tocoo()
         self._owner = np.full(len(mesh.points), -1, np.int32)
         self._owner[listed.col] = listed.row
-        self._owner = np.append(self._owner, np.arange(self._pieces, len(self)).repeat(2))
+        self._owner = np.append(
+            np.tile(self._owner, 1 + mesh.shell), np.arange(self._pieces, len(self)).repeat(2)
+        )
 
     def __len__(self) -> int:
         return self._pieces + len(self._references)
 
     def units(self, dofs: np.ndarray) -> np.ndarray:
         """What one stands for at these entries of u: a length, or the angle that makes it."""
-        beyond = dofs // self._mesh.dim - len(self._mesh.points)
-        return np.where((beyond > 0) & (beyond % 2 > 0), 1 / self._scale, 1)
+        return np.where(is_rotation(dofs, self._mesh), 1 / self._scale, 1)
 
     def modes(self, dofs: np.ndarray, owners: np.ndarray | None = None) -> sparse.csr_array:
         """(dofs, bodies · each)."""
         mesh, dim = self._mesh, self._mesh.dim
         owners = self._owner[dofs // dim] if owners is None else owners
-        motions = motions_at(dofs, mesh.points, self._references)
+        motions = motions_at(dofs, mesh, self._references)
         shift = rigid_motions(self._centre[None])[0, :, dim:]
         turning = self.units(dofs) != 1
         motions[~turning, dim:] = (motions[:, dim:] - motions[:, :dim] @ shift)[

@@ -65,6 +65,15 @@ def identities(rows: np.ndarray) -> np.ndarray:
     return keys * (distinct >= min(3, rows.shape[1]))
 
 
+def equal_pairs(keys: np.ndarray) -> np.ndarray:
+    """(p, 2), every two places that have the same key."""
+    order = np.argsort(keys)
+    ordered, found = keys[order], [np.empty((0, 2), int)]
+    while (same := np.flatnonzero(ordered[len(found) :] == ordered[: -len(found)])).size:
+        found.append(np.column_stack([order[same], order[same + len(found)]]))
+    return np.vstack(found)
+
+
 def scrambled(numbers: np.ndarray) -> np.ndarray:
     """A bijection of 64-bit integers that keeps 0, and leaves no pattern."""
     mixed = numbers.astype(np.uint64)

@@ -72,6 +72,12 @@ def places_in(side: int) -> np.ndarray:
     return high * (high + 1) // 2 + low
 
 
+def by_entries(by_matrices: np.ndarray) -> np.ndarray:
+    """From derivatives by whole matrices, those by the packed entries of symmetric ones."""
+    both = by_matrices + by_matrices.swapaxes(-1, -2)
+    return packed(both * (1 - np.eye(both.shape[-1]) / 2))
+
+
 def moments_of(energies: np.ndarray) -> np.ndarray:
     """∫ε εᵀ dV, (e, v, v), from the energies of tensors without a basis."""
     return unpacked(energies / (2 - packed(np.eye(side_of(energies.shape[-1])))))

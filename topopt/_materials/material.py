@@ -1,8 +1,9 @@
 """A candidate material."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from copy import copy
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,7 @@ from .._errors import InputError, numbers, unknown
 from .axes import cylindrical_axes, line_of
 from .curves import Curves
 from .expansion import checked_expansion, thermal_stress
+from .plies import Ply, checked_direction, checked_layup, checked_thickness, shear_moduli
 from .strength import Criterion
 from .tensors import (
     COMPONENT,
@@ -52,7 +54,22 @@ class Material:
                 `isotropic` and `orthotropic` bring their own; otherwise z is taken to be like y.
     cylindrical:  two points on a line; in 2D also one, for a line along z. The material's axes
                 then point away from it, around it and along it, before `angle` turns them.
+
+    These are for a shell, on which `angle` turns the whole stack about the normal:
+
+    layup:      the angles of equal plies, from the bottom to the top, which the normal points to.
+                A ply may be a table of its "angle" and "thickness", and of any "name", "stiffness",
+                "transverse_shear", "density" or "strength" that differs from the material's.
+    thickness:  of the stack; or [low, high], within which each cell chooses.
+    transverse_shear:  [G13, G23]. `orthotropic` brings its own; otherwise both are G12.
+    offset:     the mesh's height above the stack's middle, as a share of its thickness.
+    direction:  of 0°, which is projected on the shell; by default x. It may be (p, 2, 3): points,
+                each with the direction that holds nearest to it.
+
+    A shell's `Problem` has its materials per area, with their `plies`.
     """
+
+    plies: tuple[Ply, ...] = ()
 
     def __init__(
         self,
@@ -70,6 +87,11 @@ class Material:
         expansion: ArrayLike | None = None,
         young_z: ArrayLike | None = None,
         cylindrical: ArrayLike | None = None,
+        layup: Sequence[float | Mapping[str, Any]] | None = None,
+        thickness: ArrayLike | None = None,
+        transverse_shear: ArrayLike | None = None,
+        offset: float = 0.0,
+        direction: ArrayLike | None = None,
     ) -> None:
         if not isinstance(name, str) or name in ("", "void") or not name.isprintable():
             raise InputError(f'name = {name!r}: give one line of text other than "void"')
@@ -102,6 +124,15 @@ class Material:
         )
         self.expansion = checked_expansion(expansion, samples, self.dim)
         self.young_z = None if young_z is None else numbers("young_z", young_z, samples)
+        self.layup = None if layup is None else checked_layup(layup)
+        self.thickness = checked_thickness(thickness, self.layup or [])
+        self.offset, self.direction = (
+            float(numbers("offset", offset, ())),
+            checked_direction(direction),
+        )
+        self.transverse_shear = shear_moduli(transverse_shear, stiffness)
+        if self.direction is not None and (self.free or cylindrical is not None):
+            raise InputError('give one of direction, cylindrical and angle = "free"')
         self.cylindrical = None if cylindrical is None else self._checked_line(cylindrical)
         if parameter_range is not None:
             self._narrow(parameter_range)
@@ -175,7 +206,7 @@ class Material:
         )
         if self.free:
             raise InputError('cylindrical axes leave nothing to choose: remove angle = "free"')
-        if self.elastic and self.dim == 2:
+        if self.elastic and self.dim == 2 and not for_shells(self):
             if abs(axis[2]) != 1:
                 raise InputError("cylindrical: in 2D, give the point about which the axes turn")
             axis = np.abs(axis)
@@ -264,7 +295,7 @@ def curves_of(material: Material) -> Curves:
     return material._curves
 
 
-def fraction_of(material: Material, parameter: ArrayLike) -> np.ndarray:
+def fraction_of(material: Material, parameter: ArrayLike | None) -> np.ndarray:
     return material._fraction(parameter)
 
 
@@ -294,7 +325,18 @@ def fixed_rotation(material: Material) -> np.ndarray:
 
 def varies_in_orientation(material: Material) -> bool:
     """Whether its stiffness is turned differently from cell to cell."""
-    return material.cylindrical is not None or (material.free and not material.isotropic)
+    return has_given_axes(material) or (material.free and not material.isotropic)
+
+
+def has_given_axes(material: Material) -> bool:
+    """Whether its axes follow a line or a direction, and not those of the mesh."""
+    return material.cylindrical is not None or material.direction is not None
+
+
+def for_shells(material: Material) -> bool:
+    """Whether it has an argument that only a shell takes."""
+    given = material.layup, material.thickness, material.direction
+    return any(one is not None for one in given) or bool(material.offset)
 
 
 def unchanged(material: Material, axis: np.ndarray, *angles: float) -> bool:

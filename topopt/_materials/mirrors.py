@@ -4,17 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .material import Material, fixed_rotation, forms_of
+from .material import Material, fixed_rotation, forms_of, has_given_axes
 from .tensors import rotated
 
 
 def twins_of(materials: Sequence[Material], axis: int) -> list[int | None]:
     """For each material, the one that is its mirror image, such as -45° for 45°, if any is."""
+    axis = min(axis, materials[0].dim - 1)  # on a shell, any mirror reverses one axis of a cell
     mirror = flip(materials[0].dim, axis)
 
     def twin(m: int) -> int | None:
         one = materials[m]
-        if one.cylindrical is not None:
+        if has_given_axes(one):
             return None
         if one.free:
             return m if own_plane(one, axis) is not None else None
@@ -23,7 +24,7 @@ def twins_of(materials: Sequence[Material], axis: int) -> list[int | None]:
             k
             for k, other in enumerate(materials)
             if not other.free
-            and other.cylindrical is None
+            and not has_given_axes(other)
             and np.array_equal(other.density, one.density)
             and np.array_equal(other.parameter, one.parameter)  # type: ignore[arg-type]
             and _alike(rotated(forms_of(other), fixed_rotation(other)), image)

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._errors import InputError, numbers, positive, unknown
 
+PLANES = ("strain", "stress", "shell")
 PAIRS = {2: ((0, 0), (1, 1), (0, 1)), 3: ((0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1))}
 # The component at (i, j).
 COMPONENT = {2: np.array([[0, 2], [2, 1]]), 3: np.array([[0, 5, 4], [5, 1, 3], [4, 3, 2]])}
@@ -19,13 +20,14 @@ GENERATORS = {2: np.array([[[0.0, -1], [1, 0]]]), 3: np.cross(np.eye(3)[None], n
 
 
 class PlaneStiffness(np.ndarray):
-    """A 3 × 3 matrix that knows the row of σzz and the modulus along z, for a `Material`.
+    """A 3 × 3 matrix that knows the row of σzz, the modulus along z, G13 and G23, for a `Material`.
 
     Whatever is computed from it is a plain array again.
     """
 
     out_of_plane: np.ndarray | None = None
     young_z: float | None = None
+    transverse_shear: np.ndarray | None = None
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: Any, *inputs: Any, **options: Any) -> Any:
         if "out" in options:
@@ -42,7 +44,7 @@ class PlaneStiffness(np.ndarray):
 
 
 def isotropic(young: float, poisson: float, dim: int = 2, plane: str = "strain") -> np.ndarray:
-    """The stiffness of an isotropic solid. `plane`, "strain" or "stress", applies in 2D."""
+    """The stiffness of an isotropic solid. In 2D, `plane` is "strain", "stress" or "shell"."""
     young = positive("young", young)
     if not -1 < numbers("poisson", poisson, ()) < 0.5:
         raise InputError(
@@ -57,24 +59,25 @@ def orthotropic(
 ) -> np.ndarray:
     """The stiffness for engineering constants (E1, E2, E3), (ν12, ν13, ν23), (G12, G13, G23).
 
-    In plane stress (E1, E2), ν12 and G12 are enough.
+    In plane stress, and for a shell, (E1, E2), ν12 and G12 are enough.
     """
     if dim not in PAIRS:
         raise unknown("dim", dim, PAIRS)
-    if plane not in ("strain", "stress"):
-        raise unknown("plane", plane, ("strain", "stress"))
+    if plane not in PLANES:
+        raise unknown("plane", plane, PLANES)
+    dim = 2 if plane == "shell" else dim
     given = f"young = {young!r}, poisson = {poisson!r}, shear = {shear!r}"
     e, nu, g = (
         numbers(name, value).ravel()
         for name, value in (("young", young), ("poisson", poisson), ("shear", shear))
     )
-    thin = dim == 2 and plane == "stress"
+    thin = dim == 2 and plane != "strain"
     if thin and (len(e), len(nu), len(g)) == (2, 1, 1):
         e, nu, g = e[[0, 1, 1]], np.append(nu, [0, 0]), g[[0, 0, 0]]
     if (len(e), len(nu), len(g)) != (3, 3, 3):
         raise InputError(
             f"{given}: give [E1, E2, E3], [ν12, ν13, ν23] and [G12, G13, G23]; "
-            'only with plane = "stress" are [E1, E2], ν12 and G12 enough'
+            'only with plane = "stress" or "shell" are [E1, E2], ν12 and G12 enough'
         )
     if min(*e, *g) <= 0:
         raise InputError(f"{given}: moduli must be positive")
@@ -92,6 +95,7 @@ def orthotropic(
     flat = (np.linalg.inv(compliance[in_plane]) if thin else whole[in_plane]).view(PlaneStiffness)
     flat.out_of_plane = np.zeros(3) if thin else whole[2, [0, 1, 5]]
     flat.young_z = None if thin else float(e[2])
+    flat.transverse_shear = g[1:]
     return flat
 
 

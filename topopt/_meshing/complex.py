@@ -31,17 +31,20 @@ class Complex:
     `simplices` (s, 4) are rows of corners, padded with -1, and `tags` index their `labels`.
 
     All cells are listed, with a positive volume. Of the lower dimensions only the marked are: the
-    boundary, the interfaces, the creases and the places.
+    boundary, the interfaces, the creases and the places. A `shell` is of triangles in space, each
+    of which is labelled with its surface.
     """
 
     points: np.ndarray
     simplices: np.ndarray
     tags: np.ndarray
     labels: tuple[Label, ...]
+    shell: bool = False
 
     @property
     def dim(self) -> int:
-        return self.points.shape[1]
+        """That of its cells."""
+        return self.points.shape[1] - self.shell
 
     @cached_property
     def dims(self) -> np.ndarray:
@@ -101,10 +104,10 @@ class Complex:
             rows = np.flatnonzero(doubtful & (self.dims == dim))
             kept[rows] = among(self.simplices[rows], faces_of(near, dim))
         number = np.append(used.cumsum() - 1, -1).astype(np.int32)
-        left = Complex(
-            self.points[used], number[self.simplices[kept]], self.tags[kept], self.labels
-        )
-        return left, np.flatnonzero(used)
+        left = self.only(kept)
+        return replace(
+            left, points=self.points[used], simplices=number[left.simplices]
+        ), np.flatnonzero(used)
 
     def relabelled(self, chosen: np.ndarray, change: Callable[[Label], Label]) -> "Complex":
         labels, table = list(self.labels), np.arange(len(self.labels), dtype=np.int32)
@@ -140,8 +143,8 @@ class Complex:
         simplices, parent = np.empty((room, 4), np.int32), np.empty(room, np.int32)
         count = _bisect(self.simplices, table, simplices, parent)
         simplices, parent = simplices[:count], parent[:count]
-        whole = Complex(np.vstack([self.points, points]), simplices, self.tags[parent], self.labels)
-        return whole, parent
+        points = np.vstack([self.points, points])
+        return replace(self, points=points, simplices=simplices, tags=self.tags[parent]), parent
 
 
 def faces_of(simplices: np.ndarray, dim: int) -> np.ndarray:
@@ -183,6 +186,14 @@ def measures(points: np.ndarray, simplices: np.ndarray) -> np.ndarray:
     sides = points[simplices[:, 1:]] - points[simplices[:, :1]]
     gram = np.linalg.det(sides @ sides.swapaxes(1, 2))
     return np.sqrt(np.abs(gram)) / (1, 1, 2, 6)[sides.shape[1]]
+
+
+def shares_along(sides: np.ndarray, arms: np.ndarray) -> np.ndarray:
+    """(s, k), how much of each of their `sides` (s, k, d) makes some `arms`, or comes nearest."""
+    matrices, right = sides.swapaxes(1, 2), arms[..., None]
+    if sides.shape[1] < sides.shape[2]:
+        matrices, right = sides @ matrices, sides @ right
+    return np.linalg.solve(matrices, right)[..., 0]
 
 
 @kernel

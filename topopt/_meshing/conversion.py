@@ -10,7 +10,9 @@ from scipy.sparse.csgraph import connected_components
 from .._geometry.elements import KINDS, Kind, by_count, shape_functions
 from .._geometry.mesh import Mesh
 from .._geometry.normals import unit
-from .complex import Complex, Label, keys_of, measures, padded, shared_faces
+from .._geometry.order import with_order
+from .._geometry.shells import FOLD
+from .complex import Complex, Label, keys_of, measures, padded, shared_faces, shares_along
 from .cutting import CREASE, bisected, refined
 from .remeshing import qualities
 from .surfaces import Faceted, Plane, Surface
@@ -31,10 +33,10 @@ class Conversion:
     """
 
     def __init__(self, mesh: Mesh, chosen: np.ndarray, size: float) -> None:
-        self._mesh, self._size = mesh, size
+        self._mesh, self._size = with_order(mesh, 2)[0] if mesh.shell else mesh, size
         self._roots, self._parent, self._places = simplices_of(mesh, np.flatnonzero(chosen))
         tags = np.zeros(len(self._roots), np.int32)
-        self.complex = Complex(mesh.points, padded(self._roots), tags, (Label(),))
+        self.complex = Complex(mesh.points, padded(self._roots), tags, (Label(),), mesh.shell)
         self.parent = self._parent
 
     def with_surfaces(self, marked: Complex) -> tuple[Complex, list[Surface]]:
@@ -42,19 +44,20 @@ class Conversion:
         places."""
         facets, counts, owners = shared_faces(self._roots)
         tags = marked.tags[owners]
-        marked = marked.marked(facets[(counts == 1) | (tags[:, 0] != tags[:, 1])], lambda old: old)
+        marked = marked.marked(facets[(counts != 2) | (tags[:, 0] != tags[:, 1])], lambda old: old)
         flat, root = marked, np.arange(len(marked.tags))
         if self._mesh.order == 2:
             flat, root = self._refined(marked)
         flat, origin = refined(  # so that the nearest facet is found among the nearest centres
-            flat, flat.dims == flat.dim - 1, lambda own, edges: own.lengths(edges) > 6 * self._size
+            flat,
+            flat.dims == flat.points.shape[1] - 1,
+            lambda own, edges: own.lengths(edges) > 6 * self._size,
         )
         self._flat, self._root = flat, root[origin]
         points = self._true(np.arange(len(flat.points))[:, None].repeat(2, axis=1))
         cells = flat.corners(flat.dim)
-        while (
-            folded := cells[qualities(points, cells) < 0.1 * qualities(flat.points, cells)]
-        ).size:
+        least = 0.1 * qualities(flat.points, cells)
+        while (folded := cells[qualities(points, cells, flat.points) < least]).size:
             points[folded] = flat.points[folded]
         return self._classified(replace(flat, points=points))
 
@@ -88,22 +91,27 @@ class Conversion:
         root = self._root[flat.is_cell][shared.indices[shared.indptr[used]]]
         corners, places = mesh.points[self._roots[root]], self._places[root]
         sides, arms = corners[:, 1:] - corners[:, :1], middles[used] - corners[:, 0]
-        shares = np.linalg.solve(sides.swapaxes(1, 2), arms[..., None])
+        shares = shares_along(sides, arms)[..., None]
         places = places[:, 0] + (shares * (places[:, 1:] - places[:, :1])).sum(axis=1)
         for rows, nodes in by_count(mesh.cells[self._parent[root]]):
-            weights = shape_functions(KINDS[mesh.dim, nodes.shape[1]], places[rows])
+            weights = shape_functions(KINDS[mesh.cell_dim, nodes.shape[1]], places[rows])
             arms = mesh.points[nodes] - corners[rows, :1]
             middles[used[rows]] = corners[rows, 0] + np.einsum("pk,pkd->pd", weights, arms)
         return middles
 
     def _classified(self, mesh: Complex) -> tuple[Complex, list[Surface]]:
-        """Facets are joined into faces, as far as a crease or the edge of a plane."""
-        dim, surfaces = mesh.dim, list[Surface]()
+        """Facets are joined into faces, as far as a crease or the edge of a plane.
+
+        The cells of a shell count as its facets.
+        """
+        dim, surfaces = mesh.points.shape[1], list[Surface]()
         facets = mesh.corners(dim - 1)
         ridges, counts, owners = shared_faces(facets)
         angles = _angles(mesh.points, facets, ridges, owners)
-        plane = self._planes(mesh, facets, ridges, owners, (counts == 2) & (angles < _COPLANAR))
-        smooth = (counts == 2) & (angles < CREASE) & (plane[owners[:, 0]] == plane[owners[:, 1]])
+        smooth = (counts == 2) & (angles < (FOLD if mesh.shell else CREASE))
+        if not mesh.shell:
+            plane = self._planes(mesh, facets, ridges, owners, (counts == 2) & (angles < _COPLANAR))
+            smooth &= plane[owners[:, 0]] == plane[owners[:, 1]]
         face, surface = _joined(len(facets), owners[smooth]), np.full(len(mesh.tags), -1)
         nodes, curvature = self._second_order(mesh, facets, owners[smooth], angles[smooth])
         for rows in _groups(face):
@@ -151,7 +159,7 @@ class Conversion:
         """Their nodes; and their curvature, from the `angles` between `pairs` of neighbours."""
         dim = simplices.shape[1] - 1
         edges = simplices[:, KINDS[dim, dim + 1].edges]
-        middles = self._true(edges.reshape(-1, 2)).reshape(len(edges), -1, mesh.dim)
+        middles = self._true(edges.reshape(-1, 2)).reshape(len(edges), -1, mesh.points.shape[1])
         corners = mesh.points[simplices]
         if self._mesh.order == 2:
             sags = np.linalg.norm(middles - mesh.points[edges].mean(axis=2), axis=2)
@@ -170,20 +178,23 @@ def simplices_of(mesh: Mesh, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray,
     """Their corners, the cell that each lies in, and its corners' coordinates in that cell."""
     parts = []
     for rows, nodes in by_count(mesh.cells[cells]):
-        kind = KINDS[mesh.dim, nodes.shape[1]]
+        kind = KINDS[mesh.cell_dim, nodes.shape[1]]
         own, local = _fans(kind, nodes[:, : kind.corners])
         parts.append(
             (nodes[own[:, None], local], cells[rows[own]], kind.places.astype(np.int8)[local])
         )
     corners, parent, places = map(np.concatenate, zip(*parts, strict=True))
-    turned = qualities(mesh.points, corners) < 0
+    if mesh.shell:  # its normals are those of the reference cells
+        turned = np.linalg.det(places[:, 1:] - places[:, :1]) < 0
+    else:
+        turned = qualities(mesh.points, corners) < 0
     corners[turned, :2], places[turned, :2] = corners[turned, 1::-1], places[turned, 1::-1]
     return corners, parent, places
 
 
 def flat_simplices(mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
     """Corners, and the cell of each. Curved triangles and tetrahedra are cut through all nodes."""
-    if mesh.dim == 2:
+    if mesh.cell_dim == 2:
         return mesh.surface()
     cells = np.arange(len(mesh.cells))
     if mesh.cells.shape[1] == 10:

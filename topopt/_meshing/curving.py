@@ -9,7 +9,7 @@ from .._geometry.elements import KINDS
 from .._geometry.integrals import jacobians_of
 from .complex import Complex
 from .cutting import bisected
-from .remeshing import on_surfaces
+from .remeshing import on_surfaces, qualities
 from .surfaces import Attachment, Surface
 
 SOUND = 0.15  # the least ratio of a cell's smallest Jacobian to its largest
@@ -42,7 +42,7 @@ class Curved:
     def attachment(self, surfaces: Sequence[Surface]) -> Attachment:
         mesh, pairs = self.complex, []
         surface = mesh.each(lambda label: label.surface)
-        for dim in range(1, mesh.dim):
+        for dim in range(1, mesh.points.shape[1]):
             nodes, own = self.nodes(dim, surface >= 0), surface[(mesh.dims == dim) & (surface >= 0)]
             pairs.append(np.column_stack([nodes.ravel(), own.repeat(nodes.shape[1])]))
         pinned = np.append(mesh.pinned, np.zeros(len(self.edges), bool))
@@ -54,7 +54,7 @@ class Curved:
         Inner edges bend along where the surface would otherwise fold a cell. Failing that, the
         cell is straightened as far as it must be.
         """
-        count, cells = len(corners), self.nodes(corners.shape[1])
+        count, cells = len(corners), self.nodes(self.complex.dim)
         straight = np.vstack([corners, corners[self.edges].mean(axis=1)])
         bends = attachment.projected(straight) - straight
         bends[:count] = 0
@@ -90,10 +90,18 @@ def curved_onto(
     return curved, attachment, points
 
 
-def soundness(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
-    """Each cell's smallest Jacobian over its largest, at the nodes and the Gauss points."""
+def soundness(
+    points: np.ndarray, cells: np.ndarray, before: np.ndarray | None = None
+) -> np.ndarray:
+    """Each cell's smallest Jacobian over its largest, at the nodes and the Gauss points.
+
+    On a shell it is -1 if the cell has turned over since its nodes were where they were `before`.
+    """
     jacobians = jacobians_of(points, cells)
-    return jacobians.min(axis=1, initial=np.inf) / np.abs(jacobians).max(axis=1, initial=0)
+    ratios = jacobians.min(axis=1, initial=np.inf) / np.abs(jacobians).max(axis=1, initial=0)
+    if before is None or cells.shape[1] == 4 * points.shape[1] - 2:
+        return ratios
+    return np.where(qualities(points, cells[:, :3], before) > 0, ratios, -1)
 
 
 def sound(
@@ -101,12 +109,12 @@ def sound(
 ) -> np.ndarray:
     """The points, taken back towards where they were `before` until each cell has its `least`
     soundness."""
-    points, rows = points.copy(), np.flatnonzero(soundness(points, cells) < 0.999 * least)
+    points, rows = points.copy(), np.flatnonzero(soundness(points, cells, before) < 0.999 * least)
     for attempt in range(99 * bool(rows.size)):
         nodes = np.unique(cells[rows])
         points[nodes] += (before[nodes] - points[nodes]) * (0.5 if attempt < 2 else 1)
         rows = np.flatnonzero(np.isin(cells, nodes).any(axis=1))
-        if not (rows := rows[soundness(points, cells[rows]) < 0.999 * least[rows]]).size:
+        if not (rows := rows[soundness(points, cells[rows], before) < 0.999 * least[rows]]).size:
             break
     return points
 
@@ -115,7 +123,7 @@ def _followed(
     straight: np.ndarray, cells: np.ndarray, bends: np.ndarray, known: np.ndarray
 ) -> np.ndarray:
     """Bends for the inner edges of some cells, from the gentlest quadratic map of each."""
-    dim = straight.shape[1]
+    dim = (cells.shape[1] + 2) // 4
     first, second = np.transpose(KINDS[dim, dim + 1].edges)
     sides, middles = straight[cells[:, second]] - straight[cells[:, first]], cells[:, dim + 1 :]
     kernel, given = (sides @ sides.swapaxes(1, 2)) ** 2, known[middles]

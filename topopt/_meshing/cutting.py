@@ -79,7 +79,8 @@ def outward_facets(mesh: Complex, chosen: np.ndarray) -> tuple[np.ndarray, np.nd
     facets, counts, owners = shared_faces(cells)
     outer = (counts == 1) & among(facets, mesh.corners(mesh.dim - 1))
     facets, inner = facets[outer], mesh.points[cells[owners[outer, 0]]].mean(axis=1)
-    normals = normals_of(mesh.points, facets)
+    beside = unit(normals_of(mesh.points, cells[owners[outer, 0]])) if mesh.shell else None
+    normals = normals_of(mesh.points, facets, beside)
     away = np.einsum("fi,fi->f", normals, mesh.points[facets[:, 0]] - inner)
     return facets, normals * np.where(away < 0, -1, 1)[:, None]
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._machine.jit import helper, kernel, routine
+from .._machine.triples import cross, dot
 
 SHORT, LONG = 0.68, 1.45  # edges, over the size wanted
 _FAIR_2D, _FAIR_3D = 0.5, 0.22  # the quality to which a collapse may lower good cells
@@ -23,6 +24,7 @@ class Work(NamedTuple):
     tags:     -1 where a simplex is gone.
     first, following:  for each node, a linked list of its places in `simplices`, flattened.
     counts:   of the nodes and the simplices in use, and the dimension.
+    normals:  of a shell's triangles as they were, by which they are judged; or empty.
     ball, other, ranks:  scratch, for the simplices around two nodes and for their neighbours.
     """
 
@@ -35,6 +37,7 @@ class Work(NamedTuple):
     counts: np.ndarray
     ball: np.ndarray
     other: np.ndarray
+    normals: np.ndarray
     ranks: np.ndarray
 
 
@@ -45,11 +48,11 @@ def link(work: Work) -> None:
 
 
 @kernel
-def qualities(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
+def qualities(points: np.ndarray, cells: np.ndarray, normals: np.ndarray) -> np.ndarray:
     """Signed volume over that of a regular simplex with the same mean square edge."""
     found = np.empty(len(cells))
     for s in range(len(cells)):
-        found[s] = _own_quality(points, cells, s)
+        found[s] = _own_quality(points, cells, normals, s)
     return found
 
 
@@ -102,10 +105,14 @@ def _fan(work: Work, node: int, target: int, count: int, least: float) -> float:
         s, row = work.ball[k], work.simplices[work.ball[k]]
         if _dim(work.simplices, s) == 2:
             a, b = row[1] if row[0] == node else row[0], row[1] if row[2] == node else row[2]
-            normal = _cross(_between(work.points, a, b), _between(work.points, a, target))
-            area += np.sqrt(_dot(normal, normal)) / 2
+            normal = cross(_between(work.points, a, b), _between(work.points, a, target))
+            area += np.sqrt(dot(normal, normal)) / 2
         elif _dim(work.simplices, s) == 3 and not _has(work.simplices, s, target):
-            area += np.inf if _quality(work.points, work.simplices, s, node, target) < least else 0
+            area += (
+                np.inf
+                if _quality(work.points, work.simplices, work.normals, s, node, target) < least
+                else 0
+            )
     return area
 
 
@@ -116,7 +123,7 @@ def swap_edges(work: Work, poor: float, desperate: float) -> int:
     for s in range(work.counts[1]):
         if work.tags[s] < 0 or work.simplices[s, dim] < 0:
             continue
-        own, row = _own_quality(work.points, work.simplices, s), work.simplices[s]
+        own, row = _own_quality(work.points, work.simplices, work.normals, s), work.simplices[s]
         corners = (row[0], row[1], row[2], row[3])
         for edge in range(0 if own >= poor else 3 * dim - 3):
             a, b = corners[(0, 0, 1, 0, 1, 2)[edge]], corners[(1, 2, 2, 3, 3, 3)[edge]]
@@ -141,7 +148,7 @@ def _swap(work: Work, a: int, b: int, desperate: bool) -> bool:
     for k in range(_gather(work, a, work.ball)):
         s = work.ball[k]
         if _has(work.simplices, s, b) and _dim(work.simplices, s) == work.counts[2]:
-            before = min(before, _own_quality(work.points, work.simplices, s))
+            before = min(before, _own_quality(work.points, work.simplices, work.normals, s))
     middle = _split(work, a, b)
     if middle < 0:
         return False
@@ -171,6 +178,8 @@ def _split(work: Work, a: int, b: int) -> int:
                 for j in range(4):
                     simplices[new, j] = middle if simplices[s, j] == end else simplices[s, j]
                 work.tags[new], work.counts[1] = work.tags[s], new + 1
+                for i in range(3 if len(work.normals) else 0):
+                    work.normals[new, i] = work.normals[s, i]
                 _enlist(work, new)
             work.tags[s] = -1
     return middle
@@ -225,7 +234,7 @@ def _outcome(work: Work, node: int, target: int, count: int, least: float, longe
         if _has(simplices, s, target):
             continue
         if _dim(simplices, s) == work.counts[2]:
-            worst = min(worst, _quality(work.points, simplices, s, node, target))
+            worst = min(worst, _quality(work.points, simplices, work.normals, s, node, target))
         elif not _stays_near(work, s, node, target):
             return -1.0
         if worst <= least:
@@ -246,13 +255,13 @@ def _stays_near(work: Work, s: int, node: int, target: int) -> bool:
     a = row[1] if row[0] == node else row[0]
     old, new = _between(x, a, node), _between(x, a, target)
     if row[2] < 0:
-        off = _cross(old, new)
-        slack = (_OFF_EDGE * work.sizes[node]) ** 2 * _dot(new, new)
-        return _dot(old, new) > 0 and _dot(off, off) <= slack
+        off = cross(old, new)
+        slack = (_OFF_EDGE * work.sizes[node]) ** 2 * dot(new, new)
+        return dot(old, new) > 0 and dot(off, off) <= slack
     side = _between(x, a, row[1] if row[2] == node else row[2])
-    normal = _cross(side, new)
-    slack = (_OFF_FACET * work.sizes[node]) ** 2 * _dot(normal, normal)
-    return _dot(_cross(side, old), normal) > 0 and _dot(normal, old) ** 2 <= slack
+    normal = cross(side, new)
+    slack = (_OFF_FACET * work.sizes[node]) ** 2 * dot(normal, normal)
+    return dot(cross(side, old), normal) > 0 and dot(normal, old) ** 2 <= slack
 
 
 @routine
@@ -321,19 +330,19 @@ def _uphill(work: Work, node: int, count: int) -> tuple[float, float, float]:
     x, worst, lowest, step = work.points, 0, 2.0, np.inf
     for k in range(count):
         if _dim(work.simplices, work.ball[k]) == work.counts[2]:
-            quality = _own_quality(x, work.simplices, work.ball[k])
+            quality = _own_quality(x, work.simplices, work.normals, work.ball[k])
             if quality < lowest:
                 worst, lowest = work.ball[k], quality
     for j in range(work.counts[2] + 1):
         side = _between(x, node, work.simplices[worst, j])
-        step = min(step, _dot(side, side) ** 0.5 / 4) if work.simplices[worst, j] != node else step
+        step = min(step, dot(side, side) ** 0.5 / 4) if work.simplices[worst, j] != node else step
     way = (0.0, 0.0, 0.0)
-    for i in range(work.counts[2]):
+    for i in range(3 if len(work.normals) else work.counts[2]):
         start = x[node, i]
         x[node, i] += 1e-3 * step
-        rise = _own_quality(x, work.simplices, worst) - lowest
+        rise = _own_quality(x, work.simplices, work.normals, worst) - lowest
         way, x[node, i] = _plus(way, rise, (1.0 * (i == 0), 1.0 * (i == 1), 1.0 * (i == 2))), start
-    return _plus((0.0, 0.0, 0.0), step / (_dot(way, way) ** 0.5 + 1e-300), way)
+    return _plus((0.0, 0.0, 0.0), step / (dot(way, way) ** 0.5 + 1e-300), way)
 
 
 @helper
@@ -342,15 +351,15 @@ def _along_marks(
 ) -> tuple[float, float, float]:
     """The part of a move that lies along the node's marked edges or facets."""
     axis = (0.0, 0.0, 0.0)
-    if rank == work.counts[2]:
+    if rank == work.counts[2] and not len(work.normals):
         return way
     for k in range(count):
         row = work.simplices[work.ball[k]]
         if _dim(work.simplices, work.ball[k]) == rank:
             own = _between(work.points, row[0], row[1])
-            own = own if rank == 1 else _cross(own, _between(work.points, row[0], row[2]))
-            axis = _plus(axis, 1.0 if _dot(axis, own) >= 0 else -1.0, own)
-    share = _dot(way, axis) / (_dot(axis, axis) + 1e-300)
+            own = own if rank == 1 else cross(own, _between(work.points, row[0], row[2]))
+            axis = _plus(axis, 1.0 if dot(axis, own) >= 0 else -1.0, own)
+    share = dot(way, axis) / (dot(axis, axis) + 1e-300)
     return _plus((0.0, 0.0, 0.0), share, axis) if rank == 1 else _plus(way, -share, axis)
 
 
@@ -390,34 +399,43 @@ def _worst(work: Work, count: int) -> float:
     worst = 1.0
     for k in range(count):
         if _dim(work.simplices, work.ball[k]) == work.counts[2]:
-            worst = min(worst, _own_quality(work.points, work.simplices, work.ball[k]))
+            worst = min(
+                worst, _own_quality(work.points, work.simplices, work.normals, work.ball[k])
+            )
     return worst
 
 
 @helper
-def _own_quality(x: np.ndarray, simplices: np.ndarray, s: int) -> float:
-    return _quality(x, simplices, s, np.int64(-2), np.int64(-2))
+def _own_quality(x: np.ndarray, simplices: np.ndarray, normals: np.ndarray, s: int) -> float:
+    return _quality(x, simplices, normals, s, np.int64(-2), np.int64(-2))
 
 
 @routine
-def _quality(x: np.ndarray, simplices: np.ndarray, s: int, node: int, target: int) -> float:
+def _quality(
+    x: np.ndarray, simplices: np.ndarray, normals: np.ndarray, s: int, node: int, target: int
+) -> float:
     """Of a cell, with one `node` put at the `target`."""
     a, b, c, d = simplices[s, 0], simplices[s, 1], simplices[s, 2], simplices[s, 3]
     a, b = target if a == node else a, target if b == node else b
     c, d = target if c == node else c, target if d == node else d
     u, v = _between(x, a, b), _between(x, a, c)
     if d < 0:
-        return 3**0.5 * _cross(u, v)[2] / (_dot(u, u) + _dot(v, v) - _dot(u, v))
+        area = (
+            dot(cross(u, v), (normals[s, 0], normals[s, 1], normals[s, 2]))
+            if len(normals)
+            else cross(u, v)[2]
+        )
+        return 3**0.5 * area / (dot(u, u) + dot(v, v) - dot(u, v))
     w = _between(x, a, d)
     total = _plus(_plus(u, 1.0, v), 1.0, w)
-    mean = (4 * (_dot(u, u) + _dot(v, v) + _dot(w, w)) - _dot(total, total)) / 6
-    return 2**0.5 * _dot(_cross(u, v), w) / (mean * np.sqrt(mean))
+    mean = (4 * (dot(u, u) + dot(v, v) + dot(w, w)) - dot(total, total)) / 6
+    return 2**0.5 * dot(cross(u, v), w) / (mean * np.sqrt(mean))
 
 
 @helper
 def _length(work: Work, a: int, b: int) -> float:
     side = _between(work.points, a, b)
-    return 2 * np.sqrt(_dot(side, side)) / (work.sizes[a] + work.sizes[b])
+    return 2 * np.sqrt(dot(side, side)) / (work.sizes[a] + work.sizes[b])
 
 
 @helper
@@ -439,13 +457,3 @@ def _between(x: np.ndarray, a: int, b: int) -> tuple[float, float, float]:
 @helper
 def _plus(u: tuple, factor: float, v: tuple) -> tuple[float, float, float]:
     return u[0] + factor * v[0], u[1] + factor * v[1], u[2] + factor * v[2]
-
-
-@helper
-def _dot(u: tuple, v: tuple) -> float:
-    return u[0] * v[0] + u[1] * v[1] + u[2] * v[2]
-
-
-@helper
-def _cross(u: tuple, v: tuple) -> tuple[float, float, float]:
-    return u[1] * v[2] - u[2] * v[1], u[2] * v[0] - u[0] * v[2], u[0] * v[1] - u[1] * v[0]

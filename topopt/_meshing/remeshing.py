@@ -7,7 +7,7 @@ import numpy as np
 
 from .._geometry.normals import normals_of, unit
 from . import operations
-from .complex import Complex, shared_faces
+from .complex import Complex, padded, shared_faces
 from .operations import LONG, Work
 from .surfaces import Attachment, Surface
 
@@ -58,11 +58,19 @@ def remeshed(
     return on_surfaces(mesh, surfaces)[0]
 
 
-def qualities(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
-    """The quality of simplices: 1 if regular, 0 if flat, and negative if inverted."""
-    corners = np.full((len(cells), 4), -1)
-    corners[:, : points.shape[1] + 1] = cells[:, : points.shape[1] + 1]
-    return operations.qualities(np.pad(points, ((0, 0), (0, 3 - points.shape[1]))), corners)
+def qualities(
+    points: np.ndarray, cells: np.ndarray, before: np.ndarray | None = None
+) -> np.ndarray:
+    """The quality of simplices: 1 if regular, 0 if flat, and negative if inverted.
+
+    A triangle in space is seen along the normal that it has, or that it had `before`.
+    """
+    corners, normals = padded(cells).astype(int), np.empty((0, 3))
+    if cells.shape[1] == points.shape[1]:
+        normals = unit(normals_of(points if before is None else before, cells))
+    return operations.qualities(
+        np.pad(points, ((0, 0), (0, 3 - points.shape[1]))), corners, normals
+    )
 
 
 def attachment_of(mesh: Complex, surfaces: Sequence[Surface]) -> Attachment:
@@ -79,7 +87,7 @@ def on_surfaces(mesh: Complex, surfaces: Sequence[Surface]) -> tuple[Complex, At
     cells = mesh.corners(mesh.dim, mesh.touching(moves.any(axis=1)))
     least = np.minimum(0.5 * qualities(mesh.points, cells), 0.1)
     for attempt in range(99):
-        spoilt = cells[qualities(mesh.points + moves, cells) < least]
+        spoilt = cells[qualities(mesh.points + moves, cells, mesh.points) < least]
         if not spoilt.size:
             break
         moves[spoilt] *= 0.5 * (attempt < 4)
@@ -126,9 +134,12 @@ def _opened(mesh: Complex, sizes: np.ndarray, splits: int) -> Work:
         counts=np.array([nodes, count, mesh.dim]),
         ball=np.empty(room, np.int64),
         other=np.empty(room, np.int64),
+        normals=np.empty((room * mesh.shell, 3)),
         ranks=np.full((most, 4), operations.NONE, np.int8),
     )
-    work.points[:nodes, : mesh.dim] = mesh.points
+    work.points[:nodes, : mesh.points.shape[1]] = mesh.points
+    if mesh.shell:
+        work.normals[:count] = unit(normals_of(mesh.points, mesh.simplices[:, :3]))
     work.simplices[:count], work.tags[:count] = mesh.simplices, mesh.tags
     operations.link(work)
     return work
@@ -141,5 +152,5 @@ def _closed(work: Work, like: Complex) -> tuple[Complex, np.ndarray]:
     used = np.zeros(len(work.points) + 1, bool)
     used[simplices], used[-1] = True, False
     number = np.where(used, used.cumsum() - 1, -1).astype(np.int32)
-    points, sizes = work.points[used[:-1], : like.dim], work.sizes[used[:-1]]
-    return Complex(points, number[simplices], work.tags[alive], like.labels), sizes
+    points, sizes = work.points[used[:-1], : like.points.shape[1]], work.sizes[used[:-1]]
+    return replace(like, points=points, simplices=number[simplices], tags=work.tags[alive]), sizes

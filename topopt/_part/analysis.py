@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .._geometry.location import located
-from .._geometry.mesh import Mesh
+from .._geometry.mesh import Mesh, dof_count
 from .._responses.body import Body, Guesses, state_of
 from .._responses.physics import Physics
 from .._result.answers import answers_of
@@ -31,7 +31,7 @@ class Analysis:
         `passing`, a safe load factor is found roughly."""
         physics, guesses = Physics(part.problem), Guesses()
         warm = physics.main.blank()
-        for route in physics.main.routes if many or part.points.shape[1] == 2 else ():
+        for route in physics.main.routes if many or part.background.dim == 2 else ():
             route.expect_many()
         if earlier and earlier.part.layout is part.layout:
             state = state_of(earlier.body)
@@ -93,7 +93,7 @@ class Analysis:
     @property
     def idle(self) -> np.ndarray:
         """(e,), the cells that carry next to nothing, if nothing but loads is asked about."""
-        return idle_cells(self.body.problem, self.part.design.solid, self.body.stress)
+        return idle_cells(self.body.problem, self.part.design, self.body.stress)
 
     def gain_on(self, other: "Analysis") -> float:
         """The share by which its objective is better; 0 unless both hold their limits."""
@@ -144,7 +144,7 @@ class Analysis:
 
 def _carried(vectors: np.ndarray, mesh: Mesh, points: np.ndarray) -> np.ndarray:
     """Vectors (..., size) of a mesh, interpolated at other points."""
-    nodal, rest = np.split(vectors, [mesh.points.size], axis=-1)
+    nodal, rest = np.split(vectors, [dof_count(mesh)], axis=-1)
     weights = located(mesh, points)[0]
     moved = [(weights @ own).ravel() for own in nodal.reshape(-1, *mesh.points.shape)]
     return np.concatenate([np.reshape(moved, (*vectors.shape[:-1], -1)), rest], axis=-1)

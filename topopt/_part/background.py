@@ -10,8 +10,10 @@ from .._meshing.spline import Spline
 from .._problem.problem import DESIGNED, rules_of
 from .._problem.symmetry import symmetries_of
 from .domain import Domain
+from .sheet import Sheet
 
 _PADDING = 3  # points beyond the shape
+_SKIN, _SLAB = 0.87, 1.5  # heights over a shell, in the size
 _BYTES_A_POINT = 150
 _RELAXATIONS, _FADING = 3, 2.5  # of a field beyond the shape, in full at so many cells from it
 
@@ -21,6 +23,8 @@ class Background:
 
     inside:  the points that lie in the designed part of the shape; `near` has two rings more.
     outside: those that lie in no part of it.
+    skin, slab:  those next to a shell, and those in the `layers` around it; of a solid, all.
+    dim:     that of the shape's cells.
     open:    the design's cells that no region settles, though a rule may.
     """
 
@@ -40,25 +44,35 @@ class Background:
         self.blank = Spline(middle - (counts - 1) / 2 * spacing, spacing, np.zeros(counts))
         self.shape, self.size = self.blank.coefficients.shape, domain.size
 
-        voxels = Voxels(np.full(mesh.dim, -0.5), 1.0, self.shape)
-        owners = voxels.owners(self._places(shape.points), shape.corners(mesh.dim))
-        self.inside = np.append(domain.designed[shape.is_cell], False)[owners]
-        self.outside, self.filter_radius = owners < 0, problem.filter_radius
-        self._shares = self._scattering(mesh.centres)
-        within = self._shares.T @ ndimage.binary_erosion(self.inside | (owners < 0)).ravel() > 0.5
-        covered = self._shares.T @ self.inside.ravel() > 0.5
-        self.open = (problem.fill == DESIGNED) | within & covered
-        self._volumes = mesh.volumes
-        self.inside |= (self._shares @ (self.open * mesh.volumes)).reshape(
-            self.shape
-        ) > spacing.prod() / 2
+        self.dim, self.filter_radius = mesh.cell_dim, problem.filter_radius
+        self._shares, self._volumes = self._scattering(mesh.centres), mesh.volumes
+        self._sheet = Sheet.of(domain, self.blank) if mesh.shell else None
+        self.open, self.layers = problem.fill == DESIGNED, 2 * _SLAB if mesh.shell else 1
+        self.skin = self.slab = np.broadcast_to(True, self.shape)
+        if sheet := self._sheet:
+            self.skin, self.slab = sheet.height < _SKIN, sheet.height < _SLAB
+            self.inside, self.outside = sheet.designed & self.slab, ~(sheet.on & self.slab)
+        else:
+            voxels = Voxels(np.full(mesh.dim, -0.5), 1.0, self.shape)
+            owners = voxels.owners(self._places(shape.points), shape.corners(mesh.dim))
+            self.inside = np.append(domain.designed[shape.is_cell], False)[owners]
+            self.outside = owners < 0
+            within = self._shares.T @ ndimage.binary_erosion(self.inside | self.outside).ravel()
+            self.open |= (within > 0.5) & (self._shares.T @ self.inside.ravel() > 0.5)
+            opened = (self._shares @ (self.open * mesh.volumes)).reshape(self.shape)
+            self.inside |= opened > spacing.prod() / 2
         self.near = ndimage.binary_dilation(self.inside, np.ones((3,) * mesh.dim), 2)
         self._symmetric = self.inside
         for mirror in self._rules.mirrors:
             self._symmetric = self._symmetric | np.flip(self._symmetric, mirror.axis)
 
     def points(self, chosen: np.ndarray) -> np.ndarray:
-        return self.blank.origin + self.blank.spacing * np.argwhere(chosen)
+        """Where some points of the grid are, or their feet on a shell."""
+        points = self.blank.origin + self.blank.spacing * np.argwhere(chosen)
+        if self._sheet:
+            number = self._sheet.number[chosen]
+            points[number >= 0] = self._sheet.feet[number[number >= 0]]
+        return points
 
     def sampled(self, fields: np.ndarray, known: np.ndarray) -> np.ndarray:
         """(f, *shape), from `fields` (f, e) on the `known` cells of the design.
@@ -68,7 +82,7 @@ class Background:
         """
         weights = known * self._volumes
         totals = (self._shares @ weights).reshape(self.shape)
-        empty = totals < 0.2 * min(self.blank.spacing.prod(), totals.max())
+        empty = totals < 0.2 * min(self.blank.spacing[: self.dim].prod(), totals.max())
         sums = (self._shares @ (fields * weights).T).T.reshape(-1, *self.shape)
         gaps, nearest = ndimage.distance_transform_edt(empty, self.blank.spacing, True, True)
         found = np.array([one[*nearest] / totals[*nearest] for one in sums])

@@ -37,6 +37,7 @@ _FINENESS = {
     3: Fineness(0.9, 1.6, 2.0, 3.0, 5.0, 0.8, 2.2),
 }
 _TRUE_ARC, _TRUE_FINEST = {2: 0.16, 3: 0.4}, 0.02  # likewise, on the shape's own faces
+_SHELL_INSIDE = 2.0  # less than in a plane, for bending
 _HOLLOW = {2: 0.7, 3: 0.5}  # the share of those on the free surface, where stress peaks in a hollow
 _NONLINEAR = 0.15  # of the level set along an edge, in the size, that calls for a shorter one
 _LEAST_SHARE = 0.08  # of an edge, that a cut leaves on either side
@@ -159,7 +160,8 @@ def _sizes(
 
     fineness, size, materials = _FINENESS[mesh.dim], domain.size, domain.problem.materials
     true, free = attachment.curvatures(mesh.points) * size + 1e-9
-    sizes = np.where(attachment.attached, fineness.surface, fineness.inside)
+    bordering = mesh.nodes(~mesh.is_cell) if mesh.shell else attachment.attached
+    sizes = np.where(bordering, fineness.surface, _SHELL_INSIDE if mesh.shell else fineness.inside)
     sizes = np.minimum(sizes, (_TRUE_ARC[mesh.dim] / true).clip(_TRUE_FINEST))
     sizes = np.minimum(sizes, (fineness.arc / free).clip(fineness.finest))
     graded = [

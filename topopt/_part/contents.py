@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
+from .._geometry.shells import axes_of
+from .._materials.laminate import Laminate
 from .._materials.material import Material, forms_of
 from .._materials.tensors import bond_generators, rotated, rotations
 from .._meshing.spline import Spline
@@ -48,13 +50,17 @@ class Sources:
             found.append(background.blank.with_coefficients(lead - 1e-9 * background.size))
         return found
 
-    def at(self, material: np.ndarray, centres: np.ndarray) -> Design:
-        """A `Design` for cells of these materials, from the design's nearest cells of the same."""
-        dim, design = centres.shape[1], self.result.design
+    def at(self, material: np.ndarray, nodes: np.ndarray) -> Design:
+        """A `Design` for cells of these materials and `nodes` (e, k, d), from the design's nearest
+        cells of the same."""
+        dim, design, centres = self.background.dim, self.result.design, nodes.mean(axis=1)
         parameter, rotation = np.zeros(len(centres)), np.tile(np.eye(dim), (len(centres), 1, 1))
         for m, one in enumerate(self.result.problem.materials):
             here, turning = material == m, one.free and not one.isotropic
-            rotation[here] = one.axes_at(centres[here])
+            if isinstance(one, Laminate):
+                rotation[here] = one.axes_on(centres[here], axes := axes_of(nodes[here]))
+            else:
+                rotation[here] = one.axes_at(centres[here])
             parameter[here] = 0 if one.parameter is None else one.parameter.mean()
             cells, tree = self._trees[m]
             if not (cells.size and here.any() and (turning or one.parameter is not None)):
@@ -65,8 +71,15 @@ class Sources:
             if one.parameter is not None:
                 mean = (weights * design.parameter[cells[near]]).sum(axis=1)
                 parameter[here] = mean.clip(*one.parameter[[0, -1]])
-            if turning:
-                rotation[here] = _blended(one, design.rotation[cells], near, weights)
+            if not turning:
+                continue
+            turned = design.rotation[cells]
+            if isinstance(one, Laminate):  # into the axes of the part's cells
+                ways = self.result.problem.mesh.axes[cells, :, :2] @ turned[..., :1]
+                x, y, _ = np.einsum("eki,eij->jek", ways[near, :, 0], axes)
+                turned = rotations(np.arctan2(y, x).reshape(-1, 1))
+                near = np.arange(near.size).reshape(near.shape)
+            rotation[here] = _blended(one, turned, near, weights)
         return Design(material, parameter, rotation)
 
     @cached_property
@@ -87,15 +100,13 @@ class Adaptation:
 
     @classmethod
     def none(cls, background: Background) -> "Adaptation":
-        return cls(np.broadcast_to(0.0, (2 * len(background.shape) - 2, *background.shape)))
+        return cls(np.broadcast_to(0.0, (2 * background.dim - 2, *background.shape)))
 
     def signs(self, field: int) -> np.ndarray:
         """Each field's sign in the mirror across each axis. A turn about another axis is
         reversed."""
-        dim = self.fields.ndim - 1
-        return np.where(
-            (field == len(self.fields) - 1) | (dim == 3) & (np.arange(dim) == field), 1, -1
-        )
+        own = (len(self.fields) > 2) & (np.arange(self.fields.ndim - 1) == field)
+        return np.where((field == len(self.fields) - 1) | own, 1, -1)
 
     def varying(self, problem: Problem, design: Design) -> list[int]:
         """The fields that some cell's material follows."""

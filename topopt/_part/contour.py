@@ -14,6 +14,7 @@ DEEPEST = 3.5  # in the size: farther from its surface, a level set is constant
 _BAND = 3  # rings of the grid around the surface, whose coefficients move with it
 _FAIRED = 2.6  # the radius over which curvature is evened out, in the size
 _FAIRING = {2: 0.15, 3: 0.11}  # a stable step of that, in the size squared
+_APART = 0.45  # the least gap between points on a shell, in the size
 _SHARPEST = 1.5  # the greatest curvature that counts, over the size
 
 
@@ -29,15 +30,19 @@ class Contour:
         self.level, self._background, self.size = level, background, background.size
         self._values, found = level.at_grid(), []
         self._crossed = np.zeros(background.shape, bool)
-        for axis, step in enumerate(np.diag(level.spacing)):
+        near = background.near & background.skin
+        for axis in range(near.ndim):
             before, after = self._values, np.roll(self._values, -1, axis)
-            crossed = (
-                ((before > 0) != (after > 0)) & background.near & np.roll(background.near, -1, axis)
-            )
+            crossed = ((before > 0) != (after > 0)) & near & np.roll(near, -1, axis)
+            crossed[(slice(None),) * axis + (-1,)] = False
             share = before[crossed] / (before[crossed] - after[crossed])
-            found.append(background.points(crossed) + share[:, None] * step)
+            first, second = map(background.points, (crossed, np.roll(crossed, 1, axis)))
+            found.append(first + share[:, None] * (second - first))
             self._crossed |= crossed | np.roll(crossed, 1, axis)
         self.points = level.onto(np.vstack(found))
+        if background.dim < near.ndim:  # each layer around a shell gives much the same points
+            pairs = KDTree(self.points).query_pairs(_APART * self.size, output_type="ndarray")
+            self.points = self.points[_thinned(np.ones(len(self.points), bool), pairs)]
         slopes = level.slopes(self.points)[1]
         self.normals, self.slopes = -unit(slopes), np.linalg.norm(slopes, axis=1)
         self.tree = KDTree(self.points, balanced_tree=False)
@@ -49,7 +54,7 @@ class Contour:
             return sparse.csr_array((self._values.size, 0))
         rows, feet, _ = self._feet
         gaps, near = self.tree.query(
-            feet, range(1, min(2 ** (feet.shape[1] - 1), len(self.points)) + 1)
+            feet, range(1, min(2 ** (self._background.dim - 1), len(self.points)) + 1)
         )
         weights = 1 / (gaps + 0.1 * self.size) ** 2
         weights *= self.slopes[near] / weights.sum(axis=1, keepdims=True)
@@ -76,12 +81,7 @@ class Contour:
         the same way."""
         pairs = self.tree.query_pairs(spacing, output_type="ndarray")
         pairs = pairs[np.einsum("pi,pi->p", *self.normals[pairs.T]) > 0.3]
-        close = sparse.csr_array((np.ones(len(pairs), bool), tuple(pairs.T)), (len(eligible),) * 2)
-        left = eligible.copy()
-        for point in range(len(left)):
-            if left[point]:
-                left[close.indices[close.indptr[point] : close.indptr[point + 1]]] = False
-        return np.flatnonzero(left)
+        return _thinned(eligible, pairs)
 
     def faired(self, steps: float) -> np.ndarray:
         """Outward moves of the points that even out the curvature, in so many stable steps.
@@ -93,7 +93,7 @@ class Contour:
             level = self.moved(moves)
             curvature = level.curvatures(self.points + moves[:, None] * self.normals)[0]
             curvature = curvature.clip(-_SHARPEST / self.size, _SHARPEST / self.size)
-            rate = _FAIRING[self.points.shape[1]] * self.size**2 * steps / count
+            rate = _FAIRING[self._background.dim] * self.size**2 * steps / count
             moves += rate * (self._around @ curvature - curvature)
         return moves
 
@@ -128,7 +128,7 @@ class Contour:
 
     @cached_property
     def _around(self) -> sparse.csr_array:
-        return self.means(slice(None), _FAIRED * self.size, 10 * (2 * self.points.shape[1] - 3))
+        return self.means(slice(None), _FAIRED * self.size, 10 * (2 * self._background.dim - 3))
 
     @cached_property
     def _feet(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -147,3 +147,13 @@ class Contour:
             self.points[near] + across,
             np.linalg.norm(arms - across, axis=1),
         )
+
+
+def _thinned(eligible: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    """Some of the `eligible` points, of which no two are a pair."""
+    close = sparse.csr_array((np.ones(len(pairs), bool), tuple(pairs.T)), (len(eligible),) * 2)
+    left = eligible.copy()
+    for point in range(len(left)):
+        if left[point]:
+            left[close.indices[close.indptr[point] : close.indptr[point + 1]]] = False
+    return np.flatnonzero(left)

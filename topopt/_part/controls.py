@@ -43,9 +43,9 @@ class Controls:
         self.contour = contour = Contour(part.level, background)
         inside = (
             background.blank.with_coefficients(1.0 * background.inside)(contour.points)
-            > _INSIDE[part.points.shape[1]]
+            > _INSIDE[background.dim]
         )
-        dim = len(background.shape)
+        dim = background.dim
         spacing = coarseness * _SPACING[dim] * size
         self._chosen = contour.spread_out(inside, spacing)
         self._bumps = size * contour.means(self._chosen, _SUPPORT * spacing, 6 * (2 * dim - 3))
@@ -138,7 +138,7 @@ class Controls:
         """How far each may move before a bar's response is no longer linear in it."""
         size, reach = self.part.domain.size, np.full(len(self.kinds), np.inf)
         widths = np.minimum(*self._widths).clip(size)
-        reach[: len(widths)] = _LINEAR[self.points.shape[1]] * widths / size
+        reach[: len(widths)] = _LINEAR[self.part.background.dim] * widths / size
         return reach
 
     def room(self, idle: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -216,7 +216,7 @@ class Controls:
         """The material's controls, on a coarser grid; and (coefficients, controls), their bumps."""
         background = self.part.background
         reached = (self._cell_basis.T @ self.part.design.solid > 0).reshape(background.shape)
-        spacing = np.full(reached.ndim, _MATERIAL_SPACING[reached.ndim] * background.size)
+        spacing = np.full(reached.ndim, _MATERIAL_SPACING[background.dim] * background.size)
         counts = np.ceil(background.shape * background.blank.spacing / spacing).astype(int) + 4
         coarse = Spline(background.blank.origin - 1.5 * spacing, spacing, np.zeros(counts))
         bumps = coarse.basis(background.points(reached)).tocsc()

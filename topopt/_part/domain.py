@@ -127,11 +127,11 @@ class Domain:
             places |= {k} if one.normal or np.ndim(one.direction) > 1 else set()
         marked = curved.complex.each(lambda label: bool(label.places & places))
         pinned = np.zeros(len(points), bool)
-        for dim in range(points.shape[1] + 1):
+        for dim in range(curved.complex.dim + 1):
             pinned[curved.nodes(dim, marked)] = True
         if len(ends := points_of_terms(statement)):
-            cells = curved.nodes(points.shape[1])
-            used = located(Mesh(points, cells), ends)[0].indices
+            cells = curved.nodes(curved.complex.dim)
+            used = located(Mesh(points, cells, shell=self.shape.shell), ends)[0].indices
             pinned[cells[np.isin(cells, used).sum(axis=1) > 0]] = True
         return pinned
 
@@ -164,7 +164,7 @@ class Domain:
                 within = shape.each(lambda one: k in one.places)  # noqa: B023
                 counted |= within if placed(response.given) else True
         if not counted.any():
-            return np.empty((0, shape.dim)), np.empty((0, shape.dim))
+            return shape.points[:0], shape.points[:0]
         room = shape.is_cell & shape.each(lambda one: one.material != VOID)
         ridges, bends, normals = bends_of(shape.points, *outward_facets(shape, room))
         free = shape.nodes(counted & self.designed)
@@ -197,10 +197,10 @@ def _cell_size(mesh: Mesh) -> float:
     """A lattice's spacing; otherwise that of the squares or cubes that would resolve as much."""
     if lattice := lattice_of(mesh):
         return float(np.median(lattice.spacing))
-    simplices = np.isin((mesh.cells >= 0).sum(axis=1), (3, 6) if mesh.dim == 2 else (4, 10))
-    volumes = np.sort(mesh.volumes * np.where(simplices, mesh.dim, 1))
+    simplices = np.isin((mesh.cells >= 0).sum(axis=1), (3, 6) if mesh.cell_dim == 2 else (4, 10))
+    volumes = np.sort(mesh.volumes * np.where(simplices, mesh.cell_dim, 1))
     shares = volumes.cumsum() / volumes.sum()
-    return float(volumes[np.searchsorted(shares, _FINE_SHARE)] ** (1 / mesh.dim))
+    return float(volumes[np.searchsorted(shares, _FINE_SHARE)] ** (1 / mesh.cell_dim))
 
 
 def _with_images(statement: Statement, problem: Problem) -> Statement:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._geometry.elements import KINDS, shape_functions
+from .._meshing.complex import shares_along
 from .._meshing.curving import Curved
 from .._meshing.cutting import bisected
 from .analysis import Analysis
@@ -26,7 +27,7 @@ def errors_of(analysis: Analysis) -> list[float]:
     need = analysis.utilization[cells].max(axis=1)
     if not need.any():  # the cells with the most energy, or failing that the largest
         need = part.problem.volumes * (np.square(analysis.body.stress).sum(axis=(0, 2)) + 1e-100)
-    by_node, dim = np.zeros(len(part.points)), part.points.shape[1]
+    by_node, dim = np.zeros(len(part.points)), part.background.dim
     np.maximum.at(by_node, cells, need[:, None])
     count = None if dim == 2 else max(_EDGES, int(_EDGES_A_CELL * len(cells)))
     chosen = np.argsort(-by_node[len(curved.complex.points) :], kind="stable")[:count]
@@ -37,7 +38,7 @@ def errors_of(analysis: Analysis) -> list[float]:
 
 def _halved(part: Part, edges: np.ndarray) -> Part:
     """The same solid, with these edges bisected. It can be solved, but not moved."""
-    old, dim = part.layout.curved.complex, part.points.shape[1]
+    old, dim = part.layout.curved.complex, part.background.dim
     mesh, parent = bisected(old, edges)
     parent = (old.is_cell.cumsum() - 1)[parent[mesh.is_cell]]
     cells = (curved := Curved.of(mesh)).nodes(dim)
@@ -45,8 +46,7 @@ def _halved(part: Part, edges: np.ndarray) -> Part:
     owner = np.empty(len(straight), int)
     owner[cells] = parent[:, None]
     corners = old.points[part.layout.cells[owner, : dim + 1]]
-    sides = (corners[:, 1:] - corners[:, :1]).swapaxes(1, 2)
-    places = np.linalg.solve(sides, (straight - corners[:, 0])[..., None])[..., 0]
+    places = shares_along(corners[:, 1:] - corners[:, :1], straight - corners[:, 0])
     weights = shape_functions(KINDS[dim, 4 * dim - 2], places)
     points = np.einsum("nk,nkd->nd", weights, part.points[part.layout.cells[owner]])
     centres = straight[cells].mean(axis=1)
@@ -55,7 +55,9 @@ def _halved(part: Part, edges: np.ndarray) -> Part:
         curved=curved,
         cells=cells,
         centres=centres,
-        design=part.origin.at(part.design.material[parent], centres),
+        design=part.origin.at(
+            part.design.material[parent], (points if old.shell else straight)[cells]
+        ),
         averaging=averaging_weights(part.domain, mesh, points, cells),
     )
     return replace(part, layout=layout, points=points)

@@ -10,7 +10,7 @@ from .._meshing.spline import Spline
 from .._problem.anchors import anchors_of, needed_nodes, neighbours_in
 from .._problem.problem import DESIGNED, VOID, Problem, is_local, responses_of
 from .._problem.skeleton import keeping_bars
-from .._result.result import Result
+from .._result.result import Design, Result, thickness_of
 from .background import Background
 from .contour import DEEPEST, Contour
 from .domain import Domain
@@ -57,7 +57,7 @@ class Bounds:
         self.depths = size * np.repeat([_PAD, _PAD, _CORE], [*map(len, held), len(ruled)])
         ruled = problem.mesh.centres[background.open & (problem.fill == VOID)]
         self.void = np.vstack([domain.notches[0], ruled])
-        relief = _RELIEF[problem.mesh.dim]
+        relief = _RELIEF[background.dim]
         self.clearances = size * np.repeat([relief, _CORE], [len(domain.notches[0]), len(ruled)])
 
     def kept(self, level: Spline, cores: np.ndarray | None = None, share: float = 1.0) -> Spline:
@@ -174,7 +174,7 @@ def _relieved(level: Spline, domain: Domain, background: Background) -> Spline:
     (points, normals), size = domain.notches, domain.size
     if not len(points):
         return level
-    radius, relief = (size * one[points.shape[1]] for one in (_FILLET, _RELIEF))
+    radius, relief = (size * one[background.dim] for one in (_FILLET, _RELIEF))
     centres, ceiling = points + (radius - relief) * normals, np.full(background.shape, np.inf)
     ceiling[background.near] = KDTree(centres).query(background.points(background.near))[0] - radius
     return level.with_coefficients(background.tied(np.minimum(level.coefficients, ceiling), -1))
@@ -201,12 +201,16 @@ def _filleted(level: Spline, domain: Domain, background: Background) -> Spline:
     return level.with_coefficients(background.tied(blend, 1))
 
 
-def idle_cells(problem: Problem, solid: np.ndarray, stress: np.ndarray) -> np.ndarray:
+def idle_cells(problem: Problem, design: Design, stress: np.ndarray) -> np.ndarray:
     """(e,), the solid cells that carry next to nothing; none, unless only loads are asked about,
     and no bar may be a support in printing."""
+    solid = design.solid
     only_loads = all(one.quantity.follows_loads for one in responses_of(problem))
     if problem.build or not (only_loads and stress.any()):
         return np.zeros(len(solid), bool)
+    if problem.mesh.shell:  # as the stresses at the faces of a uniform section
+        thickness = np.where(solid, thickness_of(problem, design), 1)[:, None]
+        stress = np.append(stress[..., :3], 6 * stress[..., 3:6] / thickness, axis=2) / thickness
     sizes = np.linalg.norm(stress, axis=2)
     usual = np.sqrt(sizes**2 @ problem.volumes / (solid @ problem.volumes))
     idle = solid & (problem.fill == DESIGNED) & (sizes <= _IDLE * usual[:, None]).all(axis=0)
@@ -245,7 +249,7 @@ def cores_of(result: Result, level: Spline, size: float) -> np.ndarray:
         if problem.power.size
         else shallow
     )
-    solid = solid & ~(idle_cells(problem, solid, result.stress) & (depth < 0))
+    solid = solid & ~(idle_cells(problem, result.design, result.stress) & (depth < 0))
     rank = np.where(solid, 0.5 + (depth.clip(-4, _CORE) - _CORE) / 10, 0)
     kept = keeping_bars(problem, rank, 0, loose)
     return problem.mesh.centres[shallow & ((kept >= 0.5) | solid & ~loose)]
@@ -289,9 +293,10 @@ def without_crumbs(level: Spline, background: Background, bounds: Bounds) -> Spl
     """Remove small voids and islands, and cavities within the filter's width, unless the bounds
     ask for them."""
     values, coefficients = level.at_grid(), level.coefficients.copy()
-    most = (_CRUMB * background.size) ** values.ndim / level.spacing.prod() / (values.ndim - 0.7)
-    kinds = [(-1, background.near, most), (1, background.near, most)]
-    if values.ndim == 3:
+    dim, near = background.dim, background.near & background.slab
+    most = (_CRUMB * background.size) ** dim / level.spacing[:dim].prod() / (dim - 0.7)
+    kinds = [(sign, near, most * background.layers) for sign in (-1, 1)]
+    if dim == 3:
         cavity = (2 * background.filter_radius) ** 3 / level.spacing.prod()
         kinds.append((-1, background.inside | background.outside, cavity))
     for sign, where, largest in kinds:
@@ -299,7 +304,7 @@ def without_crumbs(level: Spline, background: Background, bounds: Bounds) -> Spl
         small = np.bincount(pieces.ravel()) < largest
         wanted = bounds.solid if sign > 0 else bounds.void
         small[pieces.flat[level.basis(wanted).indices]] = small[0] = False
-        if where is not background.near:
+        if where is not near:
             small[pieces[background.outside]] = False
         crumbs = ndimage.binary_dilation(small[pieces], np.ones((3,) * values.ndim))
         coefficients[crumbs] = -sign * np.maximum(-sign * coefficients[crumbs], background.size / 2)

@@ -16,7 +16,9 @@ from .._machine.threads import in_parts
 from .._responses.body import Body, state_of
 from .._responses.measurement import Measurement
 from .._responses.shape import THERMAL, ShapeDerivatives
+from .._responses.shell_shape import ShellDerivatives
 
+Derivatives = ShapeDerivatives | ShellDerivatives
 _NEAR, _ACTIVE = 0.1, 0.3  # below its limit, a value counts in a wider cluster; and then not at all
 # In the size of a design cell:
 _WIDTH = {2: 1.4, 3: 2.0}  # of a cluster
@@ -58,7 +60,7 @@ class Clusters:
             excess = excess + np.resize(margins, len(excess))
         active = np.flatnonzero(excess >= min(-_ACTIVE, excess.max()))
         (case, place), far = np.divmod(active, len(places)), excess[active] < -_NEAR
-        for width in _WIDTH[mesh.dim] * size * 1.15 ** np.arange(60):
+        for width in _WIDTH[mesh.cell_dim] * size * 1.15 ** np.arange(60):
             boxes = ((places[place] - places.min(axis=0)) / (width * (1 + far))[:, None]).astype(
                 int
             )
@@ -76,7 +78,7 @@ class Clusters:
             (len(tops), len(excess)),
         )
         members.eliminate_zeros()
-        return cls(measurement, reference, members, tops, places, _APART[mesh.dim] * size)
+        return cls(measurement, reference, members, tops, places, _APART[mesh.cell_dim] * size)
 
     def colours(self) -> Iterator[np.ndarray]:
         """Sets of clusters, of one load case, whose boxes lie a `gap` apart.
@@ -99,12 +101,13 @@ class Clusters:
 
 
 def jacobian(
-    body: Body, clusters: list[Clusters], derivatives: ShapeDerivatives, controls: sparse.csr_array
+    body: Body, clusters: list[Clusters], derivatives: Derivatives, controls: sparse.csr_array
 ) -> np.ndarray:
     """(clusters, controls), given the variables' derivatives by the `controls`."""
     mesh, first = body.problem.mesh, 0
     fields = (controls.shape[0] - len(mesh.points)) // len(mesh.cells)
     variables = np.vstack([mesh.points, *[mesh.centres] * fields])
+    nodes = np.tile(mesh.points, (1 + mesh.shell, 1))
     rows = np.zeros((sum(len(one.excess) for one in clusters), controls.shape[1]))
     loads = defaultdict(list)
     for one in clusters:
@@ -117,7 +120,7 @@ def jacobian(
                 _split(direct[:, None], variables, members, one.places) @ controls
             ).toarray()
             for case, load in by_case.items():
-                split = _split(load.reshape(len(mesh.points), -1), mesh.points, members, one.places)
+                split = _split(load.reshape(len(nodes), -1), nodes, members, one.places)
                 loads[case].append((first + own, split))
         first += len(one.excess)
     for case, parts in loads.items():
@@ -132,7 +135,7 @@ def _by_adjoints(
     body: Body,
     case: int,
     loads: sparse.csr_array,
-    derivatives: ShapeDerivatives,
+    derivatives: Derivatives,
     controls: sparse.csr_array,
 ) -> np.ndarray:
     thermal, through = state_of(body).thermal, derivatives.through(case)

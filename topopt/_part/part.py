@@ -15,7 +15,7 @@ from .._meshing.curving import SOUND, Curved, sound, soundness
 from .._meshing.spline import Spline
 from .._meshing.surfaces import Attachment
 from .._problem.places import placed
-from .._problem.problem import Problem, is_local, on_mesh, rules_of
+from .._problem.problem import Problem, depth_of, is_local, on_mesh, rules_of
 from .._problem.restating import restated
 from .._result.result import Design
 from .background import Background
@@ -44,6 +44,7 @@ class Layout:
     attachment: Attachment
     level: Spline
     refinement: Refinement
+    points: np.ndarray
     soundness: np.ndarray
     centres: np.ndarray
     design: Design
@@ -62,8 +63,9 @@ class Layout:
             points = pointed(domain, curved, attachment, level, points, way)
         centres = points[cells].mean(axis=1)
         averaging = averaging_weights(domain, mesh, points, cells)
-        design = sources.at(mesh.each(lambda label: label.material)[mesh.is_cell], centres)
+        design = sources.at(mesh.each(lambda label: label.material)[mesh.is_cell], points[cells])
         found = (
+            points,
             soundness(points, cells),
             centres,
             design,
@@ -156,7 +158,7 @@ class Part:
     def design(self) -> Design:
         layout = self.layout
         own = self.adaptation.added(self.domain.problem, layout.design, self.level, layout.centres)
-        if self.points.shape[1] == 3:
+        if self.background.dim == 3:
             return own
         # From the angles, which are what is stored, so that the part reads back bit for bit.
         cos, sin = np.cos(np.radians(own.angle)), np.sin(np.radians(own.angle))
@@ -190,7 +192,12 @@ class Part:
             steepness.clip(0, 1),
         )
         rate[layout.pinned] = 0
-        return -rate[:, None] * along
+        velocity = -rate[:, None] * along
+        if layout.curved.complex.shell:  # its tangents are those of flat facets
+            step = 1e-6 * self.domain.size
+            nudged = self.points + step * velocity
+            velocity -= layout.attachment.drift(self.points, nudged, layout.level) / step
+        return velocity
 
     def moved(self, level: Spline) -> "Part":
         """Let the nodes follow a level set that differs a little from its own, but not beyond
@@ -209,14 +216,17 @@ class Part:
     @cached_property
     def flawed(self) -> np.ndarray:
         """(e,), the cells that moving has distorted too far."""
-        return (
-            soundness(self.points, self.layout.cells) < np.minimum(SOUND, self.layout.soundness) / 2
-        )
+        layout = self.layout
+        now = soundness(self.points, layout.cells, layout.points)
+        return now < np.minimum(SOUND, layout.soundness) / 2
 
     @cached_property
     def mass(self) -> float:
         problem, design = self.domain.problem, self.design
-        volumes = signed_volumes(self.points, self.layout.cells)[0] * problem.thickness
+        volumes = (
+            signed_volumes(self.points, self.layout.cells, problem.mesh.cell_dim)[0]
+            * problem.thickness
+        )
         densities = (
             one.density_at(design.parameter[design.material == m])
             for m, one in enumerate(problem.materials)
@@ -254,9 +264,10 @@ class Part:
     def problem(self) -> Problem:
         """The problem on its mesh, with supports and loads put on afresh from their places."""
         domain, curved = self.domain, self.layout.curved
-        marked, mesh = curved.complex, Mesh(self.points, self.layout.cells)
+        marked = curved.complex
+        mesh = Mesh(self.points, self.layout.cells, shell=marked.shell)
         statement = restated(
-            domain.statement, marked, mesh, curved.nodes, domain.problem.thickness, domain.size
+            domain.statement, marked, mesh, curved.nodes, depth_of(domain.problem), domain.size
         )
         fill, allowed = (
             marked.each(read)[marked.is_cell] for read in (domain.fill, domain.allowed)

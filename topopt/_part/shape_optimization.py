@@ -104,12 +104,12 @@ def optimized(
     resume: Mapping[str, np.ndarray] | None,
 ) -> Analysis:
     """The best part that was solved. `observer` is shown what `resume` takes, after each step."""
-    problem, dim = first.domain.problem, len(first.background.shape)
+    problem, dim = first.domain.problem, first.background.dim
     local = is_local(problem)
     steps = _STEPS[dim] // (1 if local else 2)
     if resume is None:
         now = best = Analysis.of(first, local)
-        done, waited, memory = 0, 0, Memory(np.empty((0, dim)), *np.empty((3, 0)))
+        done, waited, memory = 0, 0, Memory(first.points[:0], *np.empty((3, 0)))
     else:
         best = Analysis.of(first.restored(_within(resume, "best")), local).released()
         now = Analysis.of(first.restored(_within(resume, "now")), local)
@@ -184,7 +184,7 @@ def _tidied(level: Spline, now: Analysis, before: Contour, bounds: Bounds) -> Sp
     domain, background = now.part.domain, now.part.background
     level = bounds.kept(widened(level, domain, background), share=0.3)
     level = Contour(without_crumbs(level, background, bounds), background).redistanced()
-    if now.utilization.any() and len(background.shape) == 3:
+    if now.utilization.any() and background.dim == 3:
         level = closed(level, background)
     cores = middles_of(before, domain, _FRAIL * domain.size)
     gaps, cells = KDTree(now.part.layout.centres).query(cores)
@@ -195,7 +195,7 @@ def _refinement(now: Analysis) -> Refinement:
     """Smaller cells wherever a stress is near its limit, or its peak."""
     part = now.part
     hot = (now.utilization > _HOT) & (part.layout.attachment.attached | part.problem.averaged)
-    size = _HOT_SIZE[part.points.shape[1]] * part.domain.size
+    size = _HOT_SIZE[part.background.dim] * part.domain.size
     return Refinement(part.points[hot], np.full(hot.sum(), size))
 
 

@@ -69,9 +69,9 @@ def _edges_of_supports(
     domain: Domain, mesh: Complex, facets: np.ndarray, ridges: np.ndarray, bends: np.ndarray
 ) -> np.ndarray:
     """Of clamps; and of rollers that end within a face, unlike those of a plane of symmetry."""
-    held = np.zeros((len(mesh.points), mesh.dim), bool)
+    held: np.ndarray = np.zeros(mesh.points.shape, bool)
     for k, (_, entry) in enumerate(domain.statement):
-        if (axes := _held_axes(entry, mesh.dim)).any():
+        if (axes := _held_axes(entry, held.shape[1])).any():
             held[mesh.nodes(mesh.each(lambda label: k in label.places))] |= axes  # noqa: B023
     owners = shared_faces(facets)[2]
     sides = held[facets].all(axis=1)[owners]

@@ -8,10 +8,11 @@ from .._problem.question import Limit, Response
 from .._responses.body import state_of
 from .._responses.measurement import Measurement
 from .._responses.shape import ShapeDerivatives
+from .._responses.shell_shape import ShellDerivatives
 from . import quadratic_programme
 from .analysis import Analysis
 from .controls import Controls
-from .linearization import Clusters, jacobian
+from .linearization import Clusters, Derivatives, jacobian
 
 _POWER = 45.0  # of the soft maximum within a cluster; less for long moves, which change the largest
 _SHEDDING = 2.0  # the weight of uneven stress, beside a peak that is being lowered
@@ -41,13 +42,11 @@ class Step:
     restoring: bool
 
     def moves(self) -> np.ndarray:
-        controls, part = self.controls, self.controls.part
-        clusters = self._clusters()
+        controls, clusters = self.controls, self._clusters()
         counts = np.array([len(one.excess) for one in clusters])
-        derivatives = ShapeDerivatives(
-            self.analysis.body, part.velocity, part.sources, controls.fields
+        rows = jacobian(
+            self.analysis.body, clusters, derivatives_of(self.analysis, controls), controls.matrix()
         )
-        rows = jacobian(self.analysis.body, clusters, derivatives, controls.matrix())
         margins = np.repeat(
             [0, *[self.margin * (not one.measurement.response.is_budget) for one in clusters[1:]]],
             counts,
@@ -124,3 +123,10 @@ class Step:
             )
             for measurement, reference in terms
         ]
+
+
+def derivatives_of(analysis: Analysis, controls: Controls) -> Derivatives:
+    body, part = analysis.body, controls.part
+    if body.problem.mesh.shell:
+        return ShellDerivatives(body, part.velocity, controls.fields)
+    return ShapeDerivatives(body, part.velocity, part.sources, controls.fields)

@@ -52,4 +52,4 @@ def neighbours_in(problem: Problem) -> np.ndarray:
     following, leading = ((sign * rows).maximum(0) @ incidence.T for sign in (1, -1))
     # A node leads with a weight of 1 in the cell that it lies on, and with less in any other.
     shared = following.T @ (leading > 1 - 1e-6)
-    return with_pairs(neighbours_of(mesh), np.transpose((shared >= mesh.dim).nonzero()))
+    return with_pairs(neighbours_of(mesh), np.transpose((shared >= mesh.cell_dim).nonzero()))

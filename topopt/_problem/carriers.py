@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import numbers
 from .._geometry.integrals import nodal_integrals
 from .._geometry.mesh import Group, Mesh
 from .._geometry.order import corner_shares
 from .._geometry.relations import rigid_motions
 from .._geometry.topology import corners_of, edges_of, identities
-from .loads import Load, nodal_forces
+from .loads import Load, given_at_nodes, nodal_forces
 from .places import enclosed_cells, membership
 from .shares import facets_in, is_skin
 
@@ -21,12 +20,12 @@ def carriers(group: Group, mesh: Mesh) -> list[tuple[int, np.ndarray]]:
     member, cells = membership(group.nodes, mesh), enclosed_cells(group, mesh)
     if not group.cells.size and is_skin(group, mesh):
         cells = cells[:0]
-    left, found = member.copy(), [(mesh.dim, cells)]
+    left, found = member.copy(), [(mesh.cell_dim, cells)]
     left[mesh.cells[cells]] = left[-1] = False
     facets, outer = facets_in(group, mesh)
-    lower = [] if group.facets.size else [(mesh.dim - 1, facets[outer])]
-    lower.append((mesh.dim - 1, facets))
-    if mesh.dim == 3:
+    lower = [] if group.facets.size else [(mesh.cell_dim - 1, facets[outer])]
+    lower.append((mesh.cell_dim - 1, facets))
+    if mesh.cell_dim == 3:
         edges = edges_of(mesh.cells[left[mesh.cells].any(axis=1)], 3)[0]
         edges = edges[member[edges].all(axis=1)]
         lower.append((1, edges[np.unique(identities(edges[:, :2]), return_index=True)[1]]))
@@ -39,8 +38,7 @@ def carriers(group: Group, mesh: Mesh) -> list[tuple[int, np.ndarray]]:
 def nodal_values(entry: Any, mesh: Mesh, thickness: float) -> np.ndarray | None:
     """(n, c), for what is given node by node, or facet by facet, and stands for a density."""
     if getattr(entry, "nodal", None) is not None:
-        shape = mesh.points.shape if isinstance(entry, Load) else mesh.points.shape[:1]
-        values = numbers("nodal", entry.nodal, shape).reshape(len(mesh.points), -1)
+        values = given_at_nodes(entry, mesh).reshape(len(mesh.points), -1)
     elif isinstance(entry, Load) and (
         np.asarray(entry.pressure).ndim or np.asarray(entry.traction).ndim > 1
     ):
@@ -80,7 +78,9 @@ def densities(values: np.ndarray, mesh: Mesh) -> Iterator[tuple[int, np.ndarray,
 
 def _corners(entities: np.ndarray, dim: int, mesh: Mesh) -> np.ndarray:
     return (
-        corners_of(mesh.cells[entities] if dim == mesh.dim else entities, dim) if dim else entities
+        corners_of(mesh.cells[entities] if dim == mesh.cell_dim else entities, dim)
+        if dim
+        else entities
     )
 
 
@@ -110,6 +110,8 @@ def balanced(
     values: np.ndarray, points: np.ndarray, like: np.ndarray, at: np.ndarray
 ) -> np.ndarray:
     """Change values as little as gives them the total, and the moment, of the values `like`."""
+    if values.shape[1] == 6:  # a shell's moments follow their density alone
+        return np.hstack([balanced(values[:, :3], points, like[:, :3], at), values[:, 3:]])
     own, given = np.flatnonzero(values.any(axis=1)), np.flatnonzero(like.any(axis=1))
     if not own.size or values.shape[1] == 1:
         return values * like.sum() / (values.sum() or 1)

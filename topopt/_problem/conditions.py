@@ -12,7 +12,7 @@ import numpy as np
 
 from .._errors import InputError, within
 from .._geometry.constraints import Constraints
-from .._geometry.mesh import Group, Mesh
+from .._geometry.mesh import Group, Mesh, dof_count
 from .connections import Equation, TiedFace
 from .fields import Spin, Warming, acceleration, spin_of, warming_of
 from .heat import conduction_constraints, heat_arrays
@@ -24,7 +24,7 @@ from .statement import SECTIONS, Statement, with_groups
 from .supports import Support, cases_of, is_driven
 
 _SPOT = 0.05  # the most of the nodes, that a spot of heat has
-ARRAYS = ("cases", "forces", "gravity", "point_mass", "temperature", "power")
+ARRAYS = ("cases", "forces", "moments", "gravity", "point_mass", "temperature", "power")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +37,7 @@ class Conditions:
     statement: Statement
     cases: tuple[str, ...]
     forces: np.ndarray
+    moments: np.ndarray
     gravity: np.ndarray
     point_mass: np.ndarray
     temperature: np.ndarray
@@ -52,21 +53,25 @@ class Conditions:
         """Land it, and check it."""
         mesh, entries, cases = statement.shape, statement.entries, cases_in(statement)
         forces = np.zeros((len(cases), *mesh.points.shape))
+        moments = np.zeros((len(cases), len(mesh.points) * mesh.shell, mesh.dim))
         pulls, largest = [np.zeros((1, mesh.dim))] * len(cases), np.zeros(len(cases))
         for number, load in enumerate(entries["load"]):
             with within(f"load[{number}]"):
                 force, case = nodal_forces(load, mesh, thickness), cases.index(str(load.case))
+                largest[case] = max(largest[case], np.abs(force).max())
+                if force.shape[1] > mesh.dim:
+                    force, moments[case] = force[:, :3], moments[case] + force[:, 3:]
                 # Pages that are never written take no memory.
                 np.add(forces[case], force, out=forces[case], where=force != 0)
                 pulls[case] = pulls[case] + acceleration(load, mesh)
-                largest[case] = max(largest[case], np.abs(force).max())
         gravity = np.array(np.broadcast_arrays(*pulls)) if cases else forces[:, :1]
         masses = np.zeros(len(mesh.points) if entries["point_mass"] else 0)
         for number, point in enumerate(entries["point_mass"]):
             with within(f"point_mass[{number}]"):
                 masses += nodal_mass(point, mesh)
         heat = heat_arrays(entries["temperature"], entries["heat"], mesh, thickness)
-        self = cls(statement, cases, forces, gravity, masses, *heat, elastic, vibrates, whole)
+        arrays = forces, moments, gravity, masses, *heat
+        self = cls(statement, cases, *arrays, elastic, vibrates, whole)
         self.reference_masses  # noqa: B018  which checks them
         if self.power.size:
             self.conduction  # noqa: B018
@@ -142,12 +147,13 @@ class Conditions:
                 with within(f"point_mass[{number}]"):
                     own = self.references[point.rigid].dofs
                     total[own] += point_inertia(point, self.statement.shape)
-        return total[self.statement.shape.points.size :]
+        return total[dof_count(self.statement.shape) :]
 
     def with_references(self, forces: np.ndarray) -> np.ndarray:
-        """(cases, size), nodal `forces` and then the loads that stay at reference points."""
-        meshed = self.statement.shape.points.size
-        flat = forces.reshape(len(forces), meshed)
+        """(cases, size), nodal `forces`, any moments, and the loads at reference points."""
+        meshed = dof_count(self.statement.shape)
+        nodal = np.hstack([forces, self.moments]) if self.statement.shape.shell else forces
+        flat = nodal.reshape(len(forces), meshed)
         if self.references.each:
             flat = np.pad(flat, ((0, 0), (0, self.references.size - meshed)))
             flat[:, meshed:] = self.reference_forces
@@ -156,7 +162,7 @@ class Conditions:
     @cached_property
     def reference_forces(self) -> np.ndarray:
         """(cases, entries of u beyond the mesh's), the loads that no node can take over."""
-        meshed = self.statement.shape.points.size
+        meshed = dof_count(self.statement.shape)
         total = np.zeros((len(self.cases), self.references.size - meshed))
         for case, own in self._on_references:
             total[case] += own[meshed:]
@@ -175,7 +181,7 @@ class Conditions:
             if placed(load) or (load.gravity is None and load.spin is None):
                 continue
             for name, one in references.each.items():
-                if mass := self.reference_masses[one.dofs[0] - mesh.points.size]:
+                if mass := self.reference_masses[one.dofs[0] - dof_count(mesh)]:
                     pull = acceleration(load, mesh)[0]
                     pull = pull if load.spin is None else spin_of(load, case, mesh).at(one.point)
                     weight = np.pad(mass * pull, (0, len(one.dofs) - mesh.dim))
@@ -209,6 +215,8 @@ class Conditions:
         for forces in self.forces:
             size = np.abs(forces * ~self.fixed).ravel()
             found[np.flatnonzero(size > 1e-12 * size.max()) // dim] = True
+        if self.moments.size:
+            found |= self.moments.any(axis=(0, 2))
         if 0 < np.count_nonzero(self.power) < _SPOT * count:
             found |= self.power != 0
         if not self.only_held:
@@ -221,6 +229,8 @@ class Conditions:
     def to_arrays(self, stated: Statement | None) -> dict[str, np.ndarray]:
         """Unless it is the `stated` one, its statement is stored too, less what the arrays hold."""
         arrays = {name: np.asarray(getattr(self, name)) for name in ARRAYS}
+        if not self.statement.shape.shell:
+            del arrays["moments"]
         if self.statement is stated:
             return arrays
 
@@ -249,9 +259,10 @@ class Conditions:
             statement = statement_of_mask(mesh, np.asarray(arrays["fixed"]))
         forces, cases = np.asarray(arrays["forces"]), tuple(map(str, np.asarray(arrays["cases"])))
         gravity = np.asarray(arrays["gravity"], float) if "gravity" in arrays else 0 * forces[:, :1]
-        masses, held, power = (np.asarray(arrays.get(name, ()), float) for name in ARRAYS[3:])
+        masses, held, power = (np.asarray(arrays.get(name, ()), float) for name in ARRAYS[4:])
         elastic = bool(statement.entries["support"] or cases)
-        return cls(statement, cases, forces, gravity, masses, held, power, elastic, vibrates, False)
+        loads = forces, np.asarray(arrays.get("moments", forces[:, :0])), gravity
+        return cls(statement, cases, *loads, masses, held, power, elastic, vibrates, False)
 
 
 def cases_in(statement: Statement) -> tuple[str, ...]:

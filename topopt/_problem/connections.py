@@ -9,8 +9,9 @@ from scipy import sparse
 
 from .._errors import InputError, numbers, positive, unknown, within
 from .._geometry.location import located
-from .._geometry.mesh import Mesh
+from .._geometry.mesh import Mesh, dofs_at
 from .._geometry.relations import unit_rows
+from .._materials.tensors import GENERATORS
 from .places import PLACES, Place, membership, select
 from .references import AXES, References
 
@@ -46,7 +47,8 @@ class Equation:
     with that times the difference.
 
     A term is a displacement times a factor, as in {"at": (4, 0), "axis": "x", "factor": -1}. In
-    place of `at`, it may have the index of a `node`, or name a `rigid` body, which has rotations.
+    place of `at`, it may have the index of a `node`, or name a `rigid` body. That has rotations,
+    and so has a shell.
     """
 
     terms: Sequence[Mapping[str, Any]] = ()
@@ -82,13 +84,19 @@ def tie_rows(
     first = faces[0].dependent or (not faces[1].dependent and len(nodes[0]) >= len(nodes[1]))
     followers, leaders = nodes if first else nodes[::-1]
     member = membership(leaders, mesh)[mesh.cells] & (mesh.cells >= 0)
-    cells = np.flatnonzero(member.sum(axis=1) >= min(mesh.dim, member.sum(axis=1).max()))
+    cells = np.flatnonzero(member.sum(axis=1) >= min(mesh.cell_dim, member.sum(axis=1).max()))
     followers = np.setdiff1d(followers, mesh.cells[cells])
     weights, gaps = located(mesh, mesh.points[followers], cells)
-    corners = mesh.points[mesh.cells[cells, : mesh.dim + 1]]
+    corners = mesh.points[mesh.cells[cells, : mesh.cell_dim + 1]]
     near = gaps <= (faces[0].gap or _GAP * np.median(np.ptp(corners, axis=1).max(axis=1)))
-    dofs = (mesh.dim * followers[near, None] + np.arange(mesh.dim)).ravel()
-    following = sparse.kron(weights[near], sparse.eye_array(mesh.dim), "csr")
+    followers, weights = followers[near], weights[near]
+    dofs = dofs_at(mesh, followers).reshape(-1, 1 + mesh.shell, mesh.dim).swapaxes(0, 1).ravel()
+    following = sparse.kron(weights, sparse.eye_array(mesh.dim), "csr")
+    if mesh.shell:  # a node that lies off the other surface is on an arm that turns with it
+        arms = (GENERATORS[3] @ (mesh.points[followers] - weights @ mesh.points).T).T
+        places = np.arange(len(arms) + 1)
+        turning = sparse.bsr_array((arms, places[:-1], places), (3 * len(arms),) * 2) @ following
+        following = sparse.block_array([[following, turning], [None, following]], format="csr")
     following.resize(len(dofs), references.size)
     return unit_rows(dofs, references.size) - following, dofs
 
@@ -121,7 +129,7 @@ def checked_terms(equation: Equation, mesh: Mesh) -> Sequence[Mapping[str, Any]]
             raise unknown("terms: the key", strange[0], (*_ENDS, "axis", "factor"))
         if sum(key in term for key in _ENDS) != 1:
             raise InputError(f"each term needs exactly one of {', '.join(_ENDS)}")
-        axes = AXES[mesh.dim][: None if "rigid" in term else mesh.dim]
+        axes = AXES[mesh.dim][: None if "rigid" in term or mesh.shell else mesh.dim]
         if term.get("axis") not in axes:
             raise unknown("axis", term.get("axis"), axes)
         node = term.get("node", 0)
@@ -136,4 +144,4 @@ def _entry(term: Mapping[str, Any], references: References) -> tuple[int, float]
     if "rigid" in term:
         return references[term["rigid"]].dofs[axis], factor
     node = term["node"] if "node" in term else select(Place(at=term["at"]), mesh).nodes[0]
-    return mesh.dim * node + axis, factor
+    return dofs_at(mesh, np.array([node]))[0, axis], factor

@@ -32,7 +32,7 @@ def corner_cells(problem: Problem) -> np.ndarray:
 
 def corner_margins(problem: Problem) -> np.ndarray:
     """(e,), the further margin of a cell near such a corner, so that the fillet is wide."""
-    return _MARGIN * around(problem.mesh, corner_cells(problem), _RINGS[problem.mesh.dim])
+    return _MARGIN * around(problem.mesh, corner_cells(problem), _RINGS[problem.mesh.cell_dim])
 
 
 def _in_corners(mesh: Mesh, facets: np.ndarray, normals: np.ndarray) -> np.ndarray:

@@ -5,6 +5,8 @@ The coefficients, in bytes, are fitted to peak resident memory: `python -m bench
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from .._errors import InputError
 from .._geometry.elements import quadrature
 from .._geometry.mesh import Mesh, lattice_of
@@ -18,11 +20,16 @@ _A_VARIABLE = 150  # a density or a parameter, in each cell
 _A_TENSOR_ENTRY = 50  # where cells have tensors of their own
 _A_ROTATION_ENTRY = 55
 _A_NEIGHBOUR = 8  # in the filter, unless it is a stencil
+_A_SHELL_NODE, _A_SHELL_LEVEL, _A_SHELL_CELL = 6000, 700, 3000  # a level of nested dissection
 _MOST_NEIGHBOURS = 20_000  # of a stencil, which takes no memory but would take for ever
 
 
 def estimate(mesh: Mesh, materials: Sequence[Material], cases: int, neighbours: float) -> float:
     (cells, corners), dim = mesh.cells.shape, mesh.dim
+    if mesh.shell:
+        a_node = _A_SHELL_NODE + _A_SHELL_LEVEL * np.log2(len(mesh.points)) + 1000 * cases
+        a_cell = _A_SHELL_CELL + _A_VARIABLE * 4 * len(materials) + 3 * _A_NEIGHBOUR * neighbours
+        return _LIBRARIES + len(mesh.points) * a_node + cells * a_cell
     parameters = sum(one.parameter is not None for one in materials)
     rotations = sum(map(varies_in_orientation, materials))
     entries = (6, 21)[dim - 2] if parameters or rotations or len(materials) > 3 else 0

@@ -21,8 +21,8 @@ from .._meshing.cutting import (
 )
 from .._meshing.surfaces import Plane, Round, Surface
 from .carriers import carriers, nodal_values
-from .loads import FIELDS
-from .places import Place, Region, bounds_of, cells_of, name_of, select
+from .loads import FIELDS, Load, is_on_surface
+from .places import Place, Region, bounds_of, cells_of, enclosed_cells, name_of, select
 from .statement import Statement, place_of
 
 _SNAP = 0.02  # of the size: a node this near to a place's border is on it
@@ -58,7 +58,7 @@ def imprinted(
                 later += [(k, name, entry)] * bool(bounds_of(entry, shape.dim))
                 continue
             if k in of_cells and entry.at is None:
-                found = [(shape.dim, cells_of(entry, shape))]
+                found = [(shape.cell_dim, cells_of(entry, shape))]
             else:
                 found = carriers(group, shape)
             mesh = _with_entities(mesh, conversion.parent, shape, found, k)
@@ -87,6 +87,9 @@ def volume_places(statement: Statement, quantities: list[Any]) -> set[int]:
     found = {k for k, on in zip(statement.numbers("gauge"), quantities, strict=True) if on}
     for k, (_, entry) in enumerate(statement):
         given = [getattr(entry, key, None) is not None for key in ("body", "source", *FIELDS)]
+        given += [isinstance(entry, Load) and is_on_surface(entry, statement.shape)]
+        if statement.shape.shell and getattr(entry, "normal", False):
+            given += [enclosed_cells(select(entry, statement.shape), statement.shape).size > 0]
         found |= {k} if isinstance(entry, Region) or any(given) else set()
     return found
 
@@ -119,7 +122,7 @@ def _with_shape(
     facial: bool,
 ) -> Complex:
     """The place's cells, unless it is a skin on a face; or else the lower entities it holds."""
-    bounds, dim = bounds_of(entry, mesh.dim), mesh.dim
+    bounds, dim = bounds_of(entry, mesh.points.shape[1]), mesh.dim
     solid, cells, within_solid = _divided(mesh, mesh.is_cell, bounds, size)
     if volume:
         return _bordered(solid, cells, bounds, surfaces, k)
@@ -240,6 +243,9 @@ def _bordered(
     border = interface(mesh, chosen, int(mesh.dims[chosen][0]))
     mesh = placed(mesh, chosen, k)
     misses = [np.abs(bound(mesh.points))[border].max(axis=1) for bound in bounds]
+    for miss, bound in zip(misses, bounds if mesh.shell else (), strict=False):
+        flush = np.abs(bound(mesh.points[mesh.nodes(chosen)])).max() < 1e-9 * np.ptp(mesh.points)
+        miss += np.inf if flush else 0  # a plane in which the shell lies is no border
     for nearest, bound in enumerate(bounds):
         if (own := border[np.argmin(misses, axis=0) == nearest]).size:
             mesh = mesh.marked(own, on_surface(len(surfaces)))

@@ -44,13 +44,14 @@ def with_fields(new: Any, mesh: Mesh, entry: Any, old: Mesh) -> Any:
     if not isinstance(entry, Support) or is_gone(new, mesh):
         return new
     for key in ("displacement", "direction"):
-        if np.shape(given := getattr(entry, key)) == old.points.shape and entry.rigid is None:
+        shape = np.shape(given := getattr(entry, key))
+        if len(shape) == 2 and shape[0] == len(old.points) and entry.rigid is None:
             known, nodes = membership(select(entry, old).nodes, old)[:-1], select(new, mesh).nodes
             known &= key != "direction" or np.any(given, axis=1)
             weights = located(old, mesh.points[nodes], np.flatnonzero(cells_at(old, known)))[0]
-            values, total = np.zeros(mesh.points.shape), weights @ known
+            values, total = np.zeros((len(mesh.points), shape[1])), weights @ known
             values[nodes] = weights @ (known[:, None] * given) / np.where(total, total, 1)[:, None]
-            if key == "direction":
+            if key == "direction" and shape[1] == mesh.dim:
                 values[nodes] = true_to_symmetry(mesh.points[nodes], unit(values[nodes]))
             new = replace(new, **{key: values})
     return new

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from .._errors import InputError, unknown, within
 from .._geometry.constraints import Constraints
-from .._geometry.mesh import describe, nodes_of
+from .._geometry.mesh import at_either, describe, dof_count, dofs_at, nodes_of
 from .._geometry.relations import Relations, joined, motions_at, selected, unit_rows
 from .._geometry.restraint import check_pieces, mechanisms, refuse
 from .connections import equation_rows, tie_rows
@@ -68,7 +68,7 @@ class Kinematics:
         """(n,), the nodes of some of the relations."""
         mesh, marked = self._mesh, np.zeros(self._references.size // self._mesh.dim, bool)
         marked[self.relations.rows[rows].indices // mesh.dim] = True
-        return marked[: len(mesh.points)]
+        return at_either(mesh, marked)
 
     def owned_by(self, section: str) -> np.ndarray:
         """(r,), the relations of one section of the statement."""
@@ -81,7 +81,7 @@ class Kinematics:
         other has at all.
         """
         mesh, void = self._mesh, np.zeros(self._references.size)
-        void[: mesh.points.size] = ~nodes_of(mesh, cells).repeat(mesh.dim)
+        void[dofs_at(mesh, np.flatnonzero(~nodes_of(mesh, cells)))] = 1
         left = selected(self.relations, abs(self.relations.rows) @ void == 0)
         added = [self._steadying(own, cases, cells) for own, cases in self._by_cases(left)]
         left = joined([left, *added])
@@ -111,7 +111,7 @@ class Kinematics:
         both = joined([springs, one.exact])
         multipliers = np.append(pulls, one.solved_for_pivots(unbalanced, transposed=True))
         entries = both.rows.tocoo()
-        motions = motions_at(entries.col, self._mesh.points, relations.points)
+        motions = motions_at(entries.col, self._mesh, relations.points)
         loads = (multipliers[entries.row] * entries.data)[:, None] * motions
         count, owners = len(self._statement.entries["support"]), both.owners[entries.row]
         totals = [loads[owners == f"support[{k}]"].sum(axis=0) for k in range(count)]
@@ -154,13 +154,13 @@ class Kinematics:
         if nodes.size:
             where = describe(mesh.points[nodes].mean(axis=0))
             return f"the piece around {where} is loaded, and has lost its supports: allow more mass"
-        name = list(self._references.each)[(dof - mesh.points.size) // (2 * mesh.dim)]
+        name = list(self._references.each)[(dof - dof_count(mesh)) // (2 * mesh.dim)]
         return f"nothing resists the load on the point of {name!r}: hold it, or widen its place"
 
     def _of_bodies(self) -> Iterator[Relations]:
         references, mesh = self._references, self._mesh
         used = [one.dofs for one in references.each.values()]
-        unused = np.setdiff1d(np.arange(mesh.points.size, references.size), used)
+        unused = np.setdiff1d(np.arange(dof_count(mesh), references.size), used)
         yield self._block("", unit_rows(unused, references.size))
         for number, one in enumerate(references.each.values()):
             rows, dependent = references.rows_of(one)

@@ -20,6 +20,7 @@ class Masses(NamedTuple):
     least: float
     most: float
     full: float
+    covered: bool
 
     @classmethod
     def of(
@@ -28,18 +29,24 @@ class Masses(NamedTuple):
         volumes: np.ndarray,
         fill: np.ndarray,
         allowed: np.ndarray,
+        covered: np.ndarray,
     ) -> "Masses":
+        """The `covered` cells, if any are marked, cannot be void."""
         lightest = np.array([material.density.min() for material in materials])
         heaviest = np.array([material.density.max() for material in materials])
         densest = reduce(np.maximum, map(np.multiply, heaviest, allowed))
         filled, designed = fill >= 0, fill == DESIGNED
         least = volumes[filled] @ lightest[fill[filled]]
-        if designed.any():
-            open_to = [volumes[designed & own].sum() for own in allowed]
-            one_cell = volumes[designed].min() * lightest.min()
+        optional = designed & ~covered if covered.size else designed
+        if covered.any():
+            thinnest = np.where(allowed, lightest[:, None], np.inf).min(axis=0)
+            least += thinnest[designed & covered] @ volumes[designed & covered]
+        if optional.any():
+            open_to = [volumes[optional & own].sum() for own in allowed]
+            one_cell = volumes[optional].min() * lightest.min()
             least += max(LEAST_DENSITY * lightest @ open_to, one_cell)
         most = volumes[filled] @ heaviest[fill[filled]] + (designed * densest) @ volumes
-        return cls(least, most, (densest * volumes).sum())
+        return cls(least, most, (densest * volumes).sum(), bool(covered.any()))
 
 
 def checked_limit(
@@ -69,9 +76,10 @@ def checked_limit(
 
     limit = float(min([limit, *totals]))
     if limit < masses.least * (1 - 1e-12):
+        hint = ", or give a range of thickness, for a loaded surface has no holes" * masses.covered
         raise InputError(
             f"{given} cannot be met: the regions and the thinnest design weigh {masses.least:.4g}, "
-            f"above the limit of {limit:.4g}; raise it"
+            f"above the limit of {limit:.4g}; raise it{hint}"
         )
     if limit >= masses.most * (1 - 1e-12) and not responses[0].is_budget:
         return limit, [

@@ -181,12 +181,12 @@ def _round_shape(
 
 def _slack(mesh: Mesh) -> float:
     """Coordinates closer than this are equal: mesh files round them."""
-    return min(1e-6 * size_of(mesh).max(), 1e-2 * mesh.volumes.min() ** (1 / mesh.dim))
+    return min(1e-6 * size_of(mesh).max(), 1e-2 * mesh.volumes.min() ** (1 / mesh.cell_dim))
 
 
 def _extent(mesh: Mesh) -> str:
     low, high = box_of(mesh)
-    step = np.median(mesh.volumes) ** (1 / mesh.dim)
+    step = np.median(mesh.volumes) ** (1 / mesh.cell_dim)
     return (
         f"the part spans {describe(low)} to {describe(high)} in cells of about {step:.3g}; "
         "move or widen the place"

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from .._errors import DesignWarning, InputError, positive, unknown, within
 from .._geometry.cone import mean_neighbours
-from .._geometry.mesh import Mesh, typical_size
+from .._geometry.mesh import Mesh, cells_at, typical_size
 from .._geometry.relations import Relations
 from .._geometry.restraint import seams_of
 from .._materials.material import Material
@@ -23,6 +23,7 @@ from .._rules.rule import DESIGNED as DESIGNED
 from .._rules.rule import VOID as VOID
 from .._rules.rules import KEYS, Rules
 from .._rules.width import check_width
+from .carriers import with_loaded_corners
 from .conditions import ARRAYS, Conditions, cases_in
 from .connections import Equation, Tie, tied_faces
 from .fields import Spin, Warming
@@ -57,6 +58,7 @@ from .sense import (
     remarks,
     thermal_remarks,
 )
+from .shell import common_thickness, everywhere, laid_up, on_plane, refuse_on_shell, shell_remarks
 from .statement import SECTIONS, Statement, gauge_name, place_of, with_groups
 from .supports import Support
 from .voxelization import Voxelization
@@ -76,8 +78,9 @@ class Problem:
     `filter_radius` is a length, 0 for no filter, and by default 2.5 typical cells.
     `order` raises or lowers the mesh's elements. `thickness` and `plane` apply in 2D.
     `plane`, "strain" or "stress", says what the materials' matrices are for; by default
-    it is what `isotropic` or `orthotropic` were told, or else "strain". `units` names the
-    unit of length, such as "mm", for figures and exports; nothing is converted.
+    it is what `isotropic` or `orthotropic` were told, or else "strain". With "shell", or a mesh
+    that is one, it bends too; `thickness` is then that of any material which has none.
+    `units` names the unit of length, such as "mm", for figures and exports; nothing is converted.
     With a `voxel_size`, a length or "auto", the design is made on a grid laid over the mesh, which
     becomes this problem's `mesh`. Places refer to the mesh that was given, and the part has its
     faces.
@@ -92,6 +95,7 @@ class Problem:
     fixed:   (n, d), true where a support holds a node's axis in every case.
     forces:  (cases, n, d) nodal forces, in the order of the names in `cases`. A rigid body's load
              is spread over its nodes.
+    moments: likewise, at the nodes of a shell; or empty.
     fill:    (e,) a material's index or -1 (void) in regions, and -2 where the design is open.
     allowed: (N, e), the materials that each cell may be designed from.
     gravity: (cases, 1 or e, d) accelerations.
@@ -110,6 +114,7 @@ class Problem:
     cases: tuple[str, ...]
     fixed: np.ndarray
     forces: np.ndarray
+    moments: np.ndarray
     gravity: np.ndarray
     point_mass: np.ndarray
     temperature: np.ndarray
@@ -157,8 +162,14 @@ class Problem:
         gauges = [Place(**place_of(one)) for one in asked]
         sections = (supports, loads, point_masses, temperatures, heats, regions, gauges)
         sections += (rigids, tied_faces(ties), equations)  # type: ignore[assignment]
+        if (mesh := on_plane(mesh, plane)).shell:
+            loads = [everywhere(load, mesh) for load in loads]
+            warmed = any(load.warming is not None for load in loads)
+            unfit = {"voxel_size": voxel_size, "extrude": extrude, "draw": draw, "build": build}
+            refuse_on_shell(unfit | {"a flow of heat": temperatures or heats, "warming": warmed})
         statement = Statement(mesh, dict(zip(SECTIONS, map(tuple, sections), strict=True)))
-        self.units, self.voxel_size, self._stated, notes = units, None, statement, []
+        self.units, self.voxel_size, self._stated = units, None, statement
+        notes = list(shell_remarks(mesh))
         if voxel_size is not None:
             of_cells = volume_places(statement, [one.local for one in quantities])
             planes, depth = mirror_planes(mirror, mesh.dim), positive("thickness", thickness)
@@ -177,7 +188,7 @@ class Problem:
         check_materials(self.materials, elastic, thermal)
         self.void_conductivity = _checked_void_conductivity(void_conductivity)
         flags = {"elastic": elastic, "vibrates": vibrates, "whole": True}
-        self._take(Conditions.of(statement, self.thickness, **flags))
+        self._take(Conditions.of(statement, depth_of(self), **flags))
         for remark in thermal_remarks(self.materials, self._conditions):
             self._warn(remark)
         mirror_planes(mirror, mesh.dim)
@@ -272,6 +283,7 @@ class Problem:
         if missing := [name for name in _STORED if name not in arrays]:
             raise InputError(f"these are not the arrays of a whole problem: no {missing[0]!r}")
         found, self = {name: np.asarray(arrays[name]) for name in _STORED}, cls.__new__(cls)
+        mesh = on_plane(mesh, "shell" if str(found["plane"]) == "shell" else None)
         self._set_body(mesh, materials, float(found["thickness"]), str(found["plane"]))
         self.filter_radius, self.mass_limit = (
             float(found[name]) for name in ("filter_radius", "mass_limit")
@@ -305,9 +317,10 @@ class Problem:
         self.mesh = mesh
         self.warnings: tuple[str, ...] = ()
         self._averaging = sparse.csr_array((0, 0))
-        self.materials = checked_materials(materials, mesh.dim)
-        self.plane = checked_plane(plane, self.materials)
-        self.thickness = positive("thickness", thickness)
+        thickness = positive("thickness", thickness)
+        self.materials = checked_materials(laid_up(materials, mesh, thickness), mesh.cell_dim)
+        self.plane = "shell" if mesh.shell else checked_plane(plane, self.materials)
+        self.thickness = 1.0 if mesh.shell else thickness
         if mesh.dim == 3 and self.thickness != 1:
             raise InputError(f"thickness = {thickness} has no meaning in 3D: leave it out")
         self.volumes = mesh.volumes if self.thickness == 1 else mesh.volumes * self.thickness
@@ -383,7 +396,7 @@ class Problem:
         neighbours = mean_neighbours(mesh, radius)
         require_memory(mesh, self.materials, cases, radius, neighbours)
         if radius > 0 and neighbours < 2:
-            step = np.median(mesh.volumes) ** (1 / mesh.dim)
+            step = np.median(mesh.volumes) ** (1 / mesh.cell_dim)
             self._warn(
                 f"filter_radius = {radius:g} is too small to act on cells of about {step:.3g}, "
                 f"so expect checkerboards; try {2 * step:.2g}"
@@ -391,7 +404,9 @@ class Problem:
         return radius
 
     def _limit_mass(self, mass: float | None, fraction: float | None) -> None:
-        masses = Masses.of(self.materials, self.volumes, self.fill, self.allowed)
+        masses = Masses.of(
+            self.materials, self.volumes, self.fill, self.allowed, covered_cells(self)
+        )
         if self.voxel_size and self._stated:  # a fraction is of the shape, but 1 leaves every voxel
             share = self._stated.shape.volumes.sum() / self.mesh.volumes.sum()
             masses = masses._replace(full=masses.full * (max(share, 1) if fraction == 1 else share))
@@ -437,6 +452,7 @@ def spends_all_mass(problem: Problem) -> bool:
     conditions = problem._conditions
     others = (
         problem.forces * ~problem.fixed,
+        problem.moments,
         problem.point_mass,
         problem.power,
         problem.fill > VOID,
@@ -445,6 +461,19 @@ def spends_all_mass(problem: Problem) -> bool:
     )
     limited = problem.mass_limit < np.inf and not problem._responses[0].is_budget
     return conditions.heavy and limited and not any(one.any() for one in others)
+
+
+def depth_of(problem: Problem) -> float:
+    """The thickness by which a load on an edge's face, or on a volume, counts."""
+    return common_thickness(problem.materials) if problem.mesh.shell else problem.thickness
+
+
+def covered_cells(problem: Problem) -> np.ndarray:
+    """(e,) on a shell, the cells under a load on their surface, which cannot be void; or empty."""
+    if not problem.mesh.shell:
+        return np.empty(0, bool)
+    loaded = with_loaded_corners(1.0 * np.any(problem.forces, (0, 2)).reshape(-1, 1), problem.mesh)
+    return ~cells_at(problem.mesh, loaded[:, 0] == 0)
 
 
 def is_local(problem: Problem) -> bool:
@@ -471,7 +500,7 @@ def on_mesh(
     other.fill, other.allowed, other._stated = fill, allowed, None
     other._averaging = averaging
     flags = {name: getattr(problem._conditions, name) for name in ("elastic", "vibrates")}
-    other._take(Conditions.of(statement, problem.thickness, **flags, whole=False))
+    other._take(Conditions.of(statement, depth_of(problem), **flags, whole=False))
     references = other._conditions.references
     other._responses = [
         replace(

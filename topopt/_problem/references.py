@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from .._errors import InputError, numbers, unknown, within
-from .._geometry.mesh import Mesh, size_of
+from .._geometry.mesh import Mesh, dof_count, dofs_at, size_of
 from .._geometry.relations import rigid_motions
 from .._materials.tensors import GENERATORS
 from .places import Place, placed, select
@@ -52,14 +52,14 @@ class References:
     """The reference points on a mesh, by name. With them, u has this `size`."""
 
     def __init__(self, entries: Sequence[Rigid], mesh: Mesh) -> None:
-        self.mesh, self.size = mesh, mesh.points.size + 2 * mesh.dim * len(entries)
+        self.mesh, self.size = mesh, dof_count(mesh) + 2 * mesh.dim * len(entries)
         self.each: dict[str, Reference] = {}
         for number, entry in enumerate(entries):
             with within(f"rigid[{number}]"):
                 name = str(number) if entry.name is None else entry.name
                 if not isinstance(name, str) or name in self.each:
                     raise InputError(f"name = {name!r}: give text that no other body has")
-                first = mesh.points.size + 2 * mesh.dim * number
+                first = dof_count(mesh) + 2 * mesh.dim * number
                 self.each[name] = _landed(entry, mesh, first + np.arange(len(AXES[mesh.dim])))
         self.points = np.reshape([one.point for one in self.each.values()], (-1, mesh.dim))
 
@@ -77,9 +77,13 @@ class References:
 
     def rows_of(self, one: Reference) -> tuple[sparse.csr_array, np.ndarray]:
         """The rows that join a point to its nodes, and the entry of u that each is solved for."""
-        dim = self.mesh.dim
-        dofs = (dim * one.nodes[:, None] + np.arange(dim)).ravel()
-        motions = rigid_motions(self.mesh.points[one.nodes] - one.point).reshape(-1, len(one.dofs))
+        dofs, motions = (
+            dofs_at(self.mesh, one.nodes),
+            rigid_motions(self.mesh.points[one.nodes] - one.point),
+        )
+        if self.mesh.shell and not one.spreading:  # its nodes turn with it
+            motions = np.hstack([motions, np.broadcast_to(np.eye(6)[3:], motions.shape)])
+        dofs, motions = dofs[:, : motions.shape[1]].ravel(), motions.reshape(-1, len(one.dofs))
         gaps = sparse.hstack([sparse.eye_array(len(dofs)), -sparse.csr_array(motions)], "csr")
         if one.spreading:
             fit = one.fit.reshape(len(one.dofs), -1)

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import numbers, within
+from .._errors import within
 from .._geometry.mesh import Group, Mesh, typical_size
 from .._geometry.order import with_order
 from .._meshing.complex import Complex
 from .carriers import carried, nodal_values
 from .connections import TiedFace
 from .interpolation import moved
-from .loads import Load
+from .loads import given_at_nodes
 from .places import Gone, Place, placed
 from .statement import Statement, relocated, with_groups
 from .supports import Support
@@ -33,7 +33,10 @@ def restated(
         inside = marked.each(lambda label: k in label.places)  # noqa: B023
         entities[k] = {int(dim): nodes(dim, inside) for dim in np.unique(marked.dims[inside])}
         every = np.concatenate([rows.ravel() for rows in entities[k].values()])
-        facets, cells = marked.corners(mesh.dim - 1, inside), np.flatnonzero(inside[marked.is_cell])
+        facets, cells = (
+            marked.corners(mesh.cell_dim - 1, inside),
+            np.flatnonzero(inside[marked.is_cell]),
+        )
         groups[k] = Group(every, facets, cells)
 
     def change(k: int, entry: Any) -> Any:
@@ -59,8 +62,7 @@ def at_order(statement: Statement, order: int | None) -> Statement:
     def change(k: int, entry: Any) -> Any:
         if getattr(entry, "nodal", None) is None:
             return entry
-        shape = statement.shape.points.shape[: 1 + isinstance(entry, Load)]
         with within(names[k]):
-            return replace(entry, nodal=transfer @ numbers("nodal", entry.nodal, shape))
+            return replace(entry, nodal=transfer @ given_at_nodes(entry, statement.shape))
 
     return moved(statement, mesh, change, typical_size(mesh))

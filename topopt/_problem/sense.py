@@ -7,6 +7,7 @@ import numpy as np
 from .._errors import InputError, unknown
 from .._geometry.mesh import cells_at, nodes_of
 from .._materials.material import Material, in_dimension
+from .._materials.tensors import PLANES
 from .conditions import Conditions
 from .question import Response
 
@@ -93,8 +94,8 @@ def checked_plane(plane: str | None, materials: Sequence[Material]) -> str:
     if plane is None:
         rows = [one.out_of_plane for one in materials if one.out_of_plane is not None]
         return "stress" if rows and not any(row.any() for row in rows) else "strain"
-    if plane not in ("strain", "stress"):
-        raise unknown("plane", plane, ("strain", "stress"))
+    if plane not in PLANES:
+        raise unknown("plane", plane, PLANES)
     if plane == "stress" and materials[0].dim == 3:
         raise InputError('plane = "stress" has no meaning in 3D: leave it out')
     return plane

@@ -21,11 +21,11 @@ def spread(place: Place, mesh: Mesh, with_arms: bool = False) -> np.ndarray:
     group, partial = select(place, mesh), one_of(place, PLACES) in SHAPES
     member = membership(group.nodes, mesh)
     skin = partial and is_skin(group, mesh)
-    for dim in range(mesh.dim - skin, 0, -1):
-        if dim == mesh.dim:
+    for dim in range(mesh.cell_dim - skin, 0, -1):
+        if dim == mesh.cell_dim:
             entities, listed = mesh.cells[enclosed_cells(group, mesh)], group.cells.size > 0
             entities = entities if member[entities].all() else entities[:0]
-        elif dim == mesh.dim - 1:
+        elif dim == mesh.cell_dim - 1:
             listed = group.facets.size > 0 and _own_facets(group, mesh)
             entities, outer = facets_in(group if listed else Group(group.nodes), mesh)
             if skin or (not (partial or listed) and np.isin(group.nodes, entities[outer]).all()):
@@ -50,8 +50,8 @@ def is_skin(group: Group, mesh: Mesh) -> bool:
         return False
     facets, outer = facets_in(Group(group.nodes), mesh)
     backed = np.isin(
-        identities(corners_of(facets[outer], mesh.dim - 1)),
-        identities(facets_of(cells, mesh.dim)[0]) if cells.size else [],
+        identities(corners_of(facets[outer], mesh.cell_dim - 1)),
+        identities(facets_of(cells, mesh.cell_dim)[0]) if cells.size else [],
     )
     on_face = len(np.unique(facets[outer])) > len(group.nodes) / 2
     return bool(on_face and backed.mean() < _MOSTLY)
@@ -64,8 +64,8 @@ def facets_in(group: Group, mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
     """
     member = membership(group.facets if group.facets.size else group.nodes, mesh)
     near = _touching(member, mesh)
-    facets = facets_of(near, mesh.dim, whole=True)[0]
-    keys = identities(facets_of(near, mesh.dim)[0])
+    facets = facets_of(near, mesh.cell_dim, whole=True)[0]
+    keys = identities(facets_of(near, mesh.cell_dim)[0])
     chosen = np.isin(keys, identities(group.facets)) if group.facets.size else member[facets].all(1)
     chosen &= keys != 0
     _, first, count = np.unique(keys[chosen], return_index=True, return_counts=True)

@@ -78,12 +78,13 @@ def signature_of(problem: Problem) -> np.ndarray:
 
 def _of_relations(problem: Problem) -> list[object]:
     conditions = conditions_of(problem)
-    if conditions.only_held:
+    if conditions.only_held and not problem.mesh.shell:
         return [0]
     relations = problem.relations
     sums = relations.rows @ np.sin(np.arange(relations.rows.shape[1]))
     springs = np.log(relations.stiffness[np.isfinite(relations.stiffness)])
     tables = (sums, relations.values, conditions.reference_forces, conditions.reference_masses)
+    tables += (problem.moments,) * problem.mesh.shell  # type: ignore[assignment]
     return [springs, relations.active, *(x for table in tables for x in _scaled(table))]
 
 
@@ -91,6 +92,7 @@ def _of_fields(problem: Problem) -> list[object]:
     conditions = conditions_of(problem)
     tables: list[object] = [0, *(x for one in conditions.fields for x in one)]
     tables += [one.cylindrical for one in problem.materials]
+    tables += [one.direction for one in problem.materials if problem.mesh.shell]
     tables += [one.expansion for one in problem.materials if conditions.warmings]
     return [x for table in tables for x in _scaled(table)]
 
@@ -113,6 +115,8 @@ def _constants(material: Material) -> list[object]:
     criterion = criterion_of(material)
     tables = (criterion.quadratic, criterion.linear) if criterion else (None, None)
     found: list[object] = [material.period]
+    for ply in material.plies:
+        found += [ply.angle, *_scaled(ply.criterion and ply.criterion.quadratic)]
     for table in (*tables, material.conductivity, material.out_of_plane):
         found += _scaled(table)
     return found

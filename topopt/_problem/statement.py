@@ -104,7 +104,7 @@ class Statement:
                 entries[section].append(kind(**given))
                 k += 1
         if "shape_points" in arrays:
-            mesh = Mesh(arrays["shape_points"], arrays["shape_cells"])
+            mesh = Mesh(arrays["shape_points"], arrays["shape_cells"], shell=mesh.shell)
         return cls(with_groups(mesh, groups), {name: (*own,) for name, own in entries.items()})
 
 

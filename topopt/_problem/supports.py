@@ -8,9 +8,17 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from .._errors import InputError, numbers
-from .._geometry.mesh import Mesh
-from .._geometry.normals import normals_at_nodes, true_to_symmetry, unit
-from .places import Place, name_of, placed, select
+from .._geometry.mesh import Mesh, directors_in, dofs_at
+from .._geometry.normals import (
+    merged_normals,
+    normals_at_nodes,
+    normals_beside,
+    normals_of,
+    true_to_symmetry,
+    unit,
+)
+from .._geometry.topology import flat_pieces
+from .places import Place, enclosed_cells, name_of, placed, select
 from .references import AXES, References
 from .shares import facets_in, spread
 
@@ -19,9 +27,12 @@ from .shares import facets_in, spread
 class Support(Place):
     """Holds a place (`at`, `box`, `group`, `cylinder` or `ball`), or the body named `rigid`.
 
-    fix:           the axes that are held; by default all. A body has "rx", "ry" and "rz" too.
+    fix:           the axes that are held; by default all. A body and a shell have "rx", "ry"
+                   and "rz" too.
     direction:     it is held along this alone: a vector, or one (n, d) for each node of the mesh.
-    normal:        it is held along its face's normal alone, and slides.
+                   On a shell it may have six entries, of which the last are an axis of rotation.
+    normal:        it is held along its face's normal alone, and slides. On a shell that is the
+                   normal of its cells; failing cells, that of its edges within the surface.
     displacement:  by which the held axes are moved: a vector, or one (n, d) for each node. Along
                    a direction or a normal, also a number.
     stiffness:     of springs to the ground along each axis, or along the direction or the normal.
@@ -60,8 +71,8 @@ def support_rows(
     """Its rows, their values and their stiffnesses, as in `Relations`."""
     mesh, axes = references.mesh, AXES[references.mesh.dim]
     if support.rigid is None:
-        nodes, axes = select(support, mesh).nodes, axes[: mesh.dim]
-        dofs = mesh.dim * nodes[:, None] + np.arange(mesh.dim)
+        dofs = dofs_at(mesh, nodes := select(support, mesh).nodes)
+        axes = axes[: dofs.shape[1]]
     elif placed(support) or support.normal:
         raise InputError("a rigid body is held at its point: remove the place, or normal")
     else:
@@ -81,7 +92,19 @@ def support_rows(
     row, column = np.nonzero(ways)
     entries = ways[row, column], (row, dofs[own[row], column])
     rows = sparse.csr_array(entries, (len(own), references.size))
-    return rows[stiffness > 0], values[stiffness > 0], stiffness[stiffness > 0]
+    kept = stiffness > 0
+    if mesh.shell and support.rigid is None:
+        kept &= ~_drills(mesh, nodes[own], ways[:, 3:])
+    return rows[kept], values[kept], stiffness[kept]
+
+
+def _drills(mesh: Mesh, nodes: np.ndarray, axes: np.ndarray) -> np.ndarray:
+    """Whether turns of nodes are about the normal of all their cells. That holds nothing real."""
+    scatter, real = np.zeros((len(mesh.points), 3, 3)), mesh.cells >= 0
+    normals = directors_in(mesh)[real]
+    np.add.at(scatter, mesh.cells[real], normals[:, :, None] * normals[:, None])
+    along = np.einsum("ri,rij,rj->r", axes, scatter[nodes], axes)
+    return along > (1 - 1e-10) * np.einsum("rii->r", scatter[nodes])
 
 
 Rows = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # node, direction, value, stiffness
@@ -93,7 +116,7 @@ def _along_axes(
     fix = (axes if support.stiffness is None else []) if support.fix is None else support.fix
     named = isinstance(fix, Sequence) and all(axis in axes for axis in fix)
     if not named or not (fix or support.stiffness is not None):
-        hint = "; only a rigid body has rotations" * (len(axes) == references.mesh.dim)
+        hint = "; only a shell and a rigid body have rotations" * (len(axes) == references.mesh.dim)
         raise InputError(f"fix = {fix!r}: give a list of axes out of {axes}{hint}")
     stiffness = np.zeros(len(axes))
     if support.stiffness is not None:
@@ -101,11 +124,13 @@ def _along_axes(
         given = given if given.ndim else np.full(references.mesh.dim, given)
         stiffness = _by_axis("stiffness", given, references, axes)
     stiffness[[axes.index(axis) for axis in fix]] = np.inf
-    values = np.zeros(len(axes))
+    values: np.ndarray = np.zeros(len(axes))
     if support.displacement is not None:
         values = numbers("displacement", support.displacement)
-        if values.shape == references.mesh.points.shape and support.rigid is None:
-            values = values[nodes] * (stiffness > 0)
+        count, dim = len(references.mesh.points), references.mesh.dim
+        if values.shape in ((count, dim), (count, len(axes))) and support.rigid is None:
+            values = np.pad(values[nodes], ((0, 0), (0, len(axes) - values.shape[1])))
+            values *= stiffness > 0
         elif values.size == len(fix) and values.size not in (references.mesh.dim, len(axes)):
             values = values.ravel() @ np.eye(len(axes))[[axes.index(axis) for axis in fix]]
         else:
@@ -143,10 +168,19 @@ def _along_directions(
 
 def sliding_normals(support: Support, mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
     """The nodes of its faces, each as often as it has outward normals; and those normals."""
-    facets, outer = facets_in(select(support, mesh), mesh)
-    if not outer.any():
+    facets, outer = facets_in(group := select(support, mesh), mesh)
+    if mesh.shell and (cells := enclosed_cells(group, mesh)).size:
+        nodes, normals = normals_at_nodes(mesh.points, mesh.cells[cells])
+    elif not outer.any():
         raise InputError(f"{name_of(support)} holds no whole face to slide along: widen it")
-    nodes, normals = normals_at_nodes(mesh.points, facets[outer])
+    elif mesh.shell:
+        edges = flat_pieces(facets[outer], 1)[0]
+        normals = unit(normals_of(mesh.points, edges, normals_beside(mesh, edges))).repeat(
+            2, axis=0
+        )
+        nodes, normals = merged_normals(edges.ravel(), normals, np.ones(len(normals)))
+    else:
+        nodes, normals = normals_at_nodes(mesh.points, facets[outer])
     return nodes, true_to_symmetry(mesh.points[nodes], normals)
 
 
@@ -175,6 +209,7 @@ def _by_axis(name: str, given: np.ndarray, references: References, axes: list[st
 def _at_nodes(name: str, given: object, references: References, nodes: np.ndarray) -> np.ndarray:
     """(nodes, d), from one vector, or from one for each node of the mesh."""
     mesh, values = references.mesh, numbers(name, given)  # type: ignore[arg-type]
-    if values.shape == mesh.points.shape:
+    width = 6 if mesh.shell and values.shape[-1:] == (6,) else mesh.dim
+    if values.shape == (len(mesh.points), width):
         return values[nodes]
-    return np.tile(numbers(name, values, (mesh.dim,)), (len(nodes), 1))
+    return np.tile(numbers(name, values, (width,)), (len(nodes), 1))

@@ -14,7 +14,7 @@ _TOLERANCE = 1e-6
 def symmetries_of(problem: Problem) -> list[Mirror]:
     """Find the mirrors through the mesh's middle. A load case may turn into ± any case."""
     mesh, found, conditions = problem.mesh, [], conditions_of(problem)
-    if not conditions.only_held or conditions.spins or conditions.warmings:
+    if mesh.shell or not conditions.only_held or conditions.spins or conditions.warmings:
         return []
     taken = [mirror.axis for mirror in rules_of(problem).mirrors]
     taken += ["xyz".index(way[1]) for way in (problem.draw, problem.build) if way]

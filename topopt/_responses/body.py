@@ -48,9 +48,12 @@ class FullGradient(Gradient):
     energies, conduction:  (e, c), by the coefficients of the stiffness and of the conductivity.
     turn:                  (N, 1 or 3, e), for a turn of each material about each axis.
     forces, power:         (cases, n, d) and (n,), by the loads and the heat at the nodes.
+    motion, strain:        by `motion_of` the body, and by a shell's `gauss_strains`.
     thermal_stress:        by that of `Warmed`.
     pairs:                 the terms wᵀKu behind `energies` and `conduction`, for a shape gradient.
     points:                (n, d), by the nodes' positions, beyond those terms and the volumes.
+    geometry:              in place of that on a shell, functions of a `Batch` that give each
+                           cell's term.
     """
 
     energies: np.ndarray | None = None
@@ -59,9 +62,12 @@ class FullGradient(Gradient):
     turn: np.ndarray | None = None
     forces: np.ndarray | None = None
     power: np.ndarray | None = None
+    motion: np.ndarray | None = None
+    strain: np.ndarray | None = None
     thermal_stress: np.ndarray | None = None
     pairs: tuple[Pair, ...] = ()
     points: np.ndarray | None = None
+    geometry: tuple[Callable[[Any], np.ndarray], ...] = ()
 
     def __add__(self, other: Gradient) -> "FullGradient":
         sums: dict[str, Any] = {}
@@ -83,7 +89,8 @@ class Body:
     weighted sum.
 
     displacement:  (cases, n, d).
-    stress:        (cases, e, v), each cell's mean. It is small where there is little material.
+    stress:        (cases, e, v), each cell's mean. It is small where there is little material. On a
+                   shell they are the nine resultants of a `Result`.
     stiffness:     (e, v, v).
     mass:          (N, e), of each material.
     presence:      (N, e), each material's weight in the stiffness, from 0 to 1.
@@ -102,7 +109,7 @@ class Body:
 
     @cached_property
     def stress(self) -> np.ndarray:
-        stress = mean_stresses(self.problem.mesh, self._state.contents.tensors, self.displacement)
+        stress = mean_stresses(self.problem.mesh, self._state.contents.tensors, motion_of(self))
         if warmed := self._state.warmed:
             stress -= warmed.mean[..., : stress.shape[2]]
         return stress
@@ -156,6 +163,15 @@ def at_nodes(problem: Problem, vectors: np.ndarray) -> np.ndarray:
     """(any, n, d), from vectors that go on to the reference points."""
     nodal = vectors[:, : problem.fixed.size].reshape(len(vectors), *problem.fixed.shape)
     return np.ascontiguousarray(nodal)
+
+
+def motion_of(body: Body) -> np.ndarray:
+    """The displacement; on a shell (cases, 2 n, 3), with the rotations after it."""
+    problem, elastic = body.problem, state_of(body).elastic
+    if not (problem.mesh.shell and elastic):
+        return body.displacement
+    own = elastic.displacement[: len(problem.cases), : 2 * problem.fixed.size]
+    return own.reshape(len(own), 2 * len(problem.fixed), 3)
 
 
 def state_of(body: Body) -> Solved:

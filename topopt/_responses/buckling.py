@@ -4,6 +4,8 @@ Several are given, so that those that meet share the weight. With μ = 1/λ and 
 ∂μ = −φᵀ(∂G + μ ∂K)φ, in which G follows the stress, and so the displacement.
 """
 
+from functools import partial
+
 import numpy as np
 
 from .._errors import InputError
@@ -11,7 +13,8 @@ from .._materials.tensors import COMPONENT, ENGINEERING
 from .._problem.problem import Problem
 from .._problem.quantity import QUANTITIES, Quantity
 from .._problem.question import Response
-from .body import Body, FullGradient, Measure, Pair, state_of
+from .._solvers.shell_strains import gauss_strains
+from .body import Body, FullGradient, Measure, Pair, motion_of, state_of
 from .stability import NEVER, Prestress, counted_share
 
 
@@ -33,6 +36,8 @@ def buckling(body: Body, response: Response) -> Measure:
             weighted = (own * found.inverses[row])[chosen, None] * shapes
             energies = -elastic.stiffness_in(found.cases[row]).energies(shapes, weighted)
             total += FullGradient(energies=energies, pairs=(Pair(-1.0, weighted, shapes),))
+            if body.problem.mesh.shell:
+                total += FullGradient(geometry=(partial(prestress.work, shapes, -own[chosen]),))
             by_stress[int(found.cases[row])] = prestress, prestress.moments(shapes, -own[chosen])
         return total + _through_stress(body, by_stress)
 
@@ -49,11 +54,23 @@ def _through_stress(body: Body, given: dict[int, tuple[Prestress, np.ndarray]]) 
         slope = counted_share(state.contents.solidity)[1]
         total += FullGradient(presence=np.broadcast_to(slope * work, body.presence.shape))
         moments = prestress.share[:, None, None] * moments
-        if by_mean is None:
-            total += _at_gauss_points(body, case, prestress, moments)
-        else:
+        if by_mean is not None:
             by_mean[case] = weights * moments[:, 0]
+        elif body.problem.mesh.shell:
+            total += _on_shell(body, case, weights[..., None] * moments)
+        else:
+            total += _at_gauss_points(body, case, prestress, moments)
     return total + FullGradient(stress=by_mean)
+
+
+def _on_shell(body: Body, case: int, weighted: np.ndarray) -> FullGradient:
+    mesh, u = body.problem.mesh, motion_of(body)
+    strain = np.zeros((len(u), *weighted.shape))
+    strain[case], own = (
+        weighted @ body.stiffness,
+        gauss_strains(mesh, u[[case]], np.arange(len(weighted)))[0],
+    )
+    return FullGradient(strain=strain, stiffness=weighted.swapaxes(1, 2) @ own)
 
 
 def _at_gauss_points(

@@ -4,52 +4,112 @@ Each cell's stress is extrapolated from its Gauss points, and averaged among the
 material. Near a place where it has no finite value, it is also averaged over a design cell's size.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import sparse
 
 from .._geometry.elements import KINDS, quadrature, shape_functions
 from .._geometry.mesh import Mesh, shapes_in
-from .._materials.cells import packed
+from .._materials.cells import by_entries
+from .._materials.material import criterion_of
 from .._materials.strength import VON_MISES, Criterion
 from .._materials.tensors import COMPONENT, bond_generators
-from .._problem.problem import Problem, averaging_of
+from .._problem.problem import Problem
+from .._solvers.shell_strains import gauss_strains
 from .body import FullGradient
 from .contents import Contents
+from .nodal_means import NodalMeans
 from .own_axes import OwnAxes, with_warming
+from .ply_stress import SIDES, PlyStress
 from .warming import Warmed
 
 Criteria = list[Criterion | None]  # by material
 
 
+def criteria_of(contents: Contents, failure: bool) -> Criteria:
+    return [criterion_of(one) if failure else VON_MISES for one in contents.materials]
+
+
+def nodal_stress(
+    problem: Problem,
+    contents: Contents,
+    motion: np.ndarray,
+    warmed: Warmed | None,
+    failure: bool,
+    counted: np.ndarray | bool = True,
+) -> "NodalStress | NodalPlies":
+    """Von Mises's stress, or the index of `failure`."""
+    means = NodalMeans(problem, contents, counted)
+    if problem.mesh.shell:
+        return NodalPlies(problem.mesh, contents, motion, failure, means)
+    return NodalStress(problem.mesh, contents, motion, warmed, failure, means)
+
+
+class NodalPlies:
+    """The worst ply's values (2 · cases, n): below the middle of a shell, and then above it."""
+
+    def __init__(
+        self, mesh: Mesh, contents: Contents, motion: np.ndarray, failure: bool, means: NodalMeans
+    ) -> None:
+        self._contents, self._failure, self._means = contents, failure, means
+        self._averaging, every = means.blur @ means.mean, np.arange(len(mesh.cells))
+        strains = _extrapolation(2, shell=True) @ gauss_strains(mesh, motion, every)
+        self._strains = strains.transpose(2, 0, 1, 3).reshape(-1, len(every), strains.shape[3])
+        found = np.zeros((SIDES, *self._strains.shape[:2]))
+        for _, cells, plies in self._by_material(every):
+            found[..., cells] = plies.values
+        found = found.reshape(SIDES, -1, len(motion), len(every)).transpose(3, 1, 0, 2)
+        by_slot = self._averaging @ found.reshape(means.slots.size, -1)
+        self.values, self._winners = means.largest(by_slot.T)
+
+    def gradient(self, weights: np.ndarray) -> FullGradient:
+        """The gradient of the weighted sum of the values."""
+        weights = weights.reshape(self.values.shape) * (self.values > 0)
+        some, shares = self._means.spread(weights, self._winners, self._averaging)
+        shares = shares.reshape(len(shares), SIDES, -1, len(some)).swapaxes(0, 1)
+        fraction, turn = np.zeros((2, *self._contents.presence.shape))
+        extrapolation = _extrapolation(2, shell=True)
+        strain = np.zeros((shares.shape[2], fraction.shape[1], extrapolation.shape[1], 9))
+        for m, cells, plies in self._by_material(some):
+            own = shares[..., np.searchsorted(some, cells)]
+            pulled, fraction[m, cells], turn[m, cells] = plies.pulled_back(
+                own.reshape(plies.values.shape)
+            )
+            strain[:, cells] = extrapolation.T @ np.moveaxis(
+                pulled.reshape(*own.shape[1:], 9), 0, 2
+            )
+        return FullGradient(strain=strain, fraction=fraction, turn=turn[:, None])
+
+    def _by_material(self, cells: np.ndarray) -> Iterator[tuple[int, np.ndarray, PlyStress]]:
+        for m, presence in enumerate(self._contents.presence):
+            if (own := cells[presence[cells] > 0.5]).size:
+                yield (
+                    m,
+                    own,
+                    PlyStress(self._contents, m, own, self._strains[:, own], self._failure),
+                )
+
+
 class NodalStress:
     """A criterion of stress, such as von Mises's, at the nodes: `values` (cases, n).
 
-    A node has the largest among the materials that it has in the `counted` cells, or 0.
+    A node has the largest among the materials that it has in the counted cells, or 0.
     """
 
     def __init__(
         self,
-        problem: Problem,
+        mesh: Mesh,
         contents: Contents,
         displacement: np.ndarray,
         warmed: Warmed | None,
-        criteria: Criteria,
-        counted: np.ndarray | bool = True,
+        failure: bool,
+        means: NodalMeans,
     ) -> None:
-        mesh, self._contents, self._u = problem.mesh, contents, displacement
-        self._warmed = warmed
-        self._mesh, self._material = mesh, contents.presence.argmax(axis=0)
-        self._criteria, failure = criteria, any(one is not VON_MISES for one in criteria)
-        solid = contents.solidity > 0.5
-        keys = mesh.cells + len(mesh.points) * np.where(solid, self._material, -1)[:, None].astype(
-            int
-        )
-        # A slot is a node with one material. Every cell has one at each of its nodes.
-        keys, slots = np.unique(keys, return_inverse=True)
-        self._slots, nodes = slots.reshape(mesh.cells.shape), keys % len(mesh.points)
-        counts = np.bincount(slots.ravel())
-        entries = 1 / counts[slots.ravel()], (slots.ravel(), np.arange(slots.size))
-        mean, blur = sparse.csr_array(entries), _blur(problem, keys)
+        self._mesh, self._contents, self._u, self._warmed = mesh, contents, displacement, warmed
+        self._criteria, self._means = criteria_of(contents, failure), means
+        self._slots = slots = means.slots
+        mean, blur = means.mean, means.blur
         # A tensor is averaged in space, but an index in each cell's own axes.
         self._before: sparse.csr_array | None = None if failure else blur @ mean
         self._after = blur @ mean if failure else mean
@@ -67,22 +127,13 @@ class NodalStress:
                 .transpose(2, 0, 1)
             )
         by_slot = (self._after @ found.reshape(slots.size, -1)).T
-        by_slot *= np.bincount(self._slots[solid & counted].ravel(), minlength=len(keys)) > 0
-        self.values = np.zeros((len(displacement), len(mesh.points)))
-        self._winners = np.zeros(self.values.shape, int)
-        for values, winners, own in zip(self.values, self._winners, by_slot, strict=True):
-            np.maximum.at(values, nodes, own)
-            winners[nodes[own == values[nodes]]] = np.flatnonzero(own == values[nodes])
+        self.values, self._winners = means.largest(by_slot)
 
     def gradient(self, weights: np.ndarray) -> FullGradient:
         """The gradient of the weighted sum of the values."""
         mesh, contents, cases = self._mesh, self._contents, len(self._u)
-        case, node = np.nonzero(weights.reshape(self.values.shape) * self.values)
-        picked = weights.reshape(self.values.shape)[case, node], (case, self._winners[case, node])
-        by_index = (sparse.csr_array(picked, (cases, self._after.shape[0])) @ self._after).tocoo()
-        cells, row = np.unique(by_index.col // mesh.cells.shape[1], return_inverse=True)
-        shares = np.zeros((mesh.cells.shape[1], cases, len(cells)))
-        shares[by_index.col % mesh.cells.shape[1], by_index.row, row] = by_index.data
+        weights = weights.reshape(self.values.shape) * (self.values != 0)
+        cells, shares = self._means.spread(weights, self._winners, self._after)
 
         generators = bond_generators(mesh.dim)
         fraction = np.zeros(contents.presence.shape)
@@ -193,8 +244,7 @@ def _from_gauss_stress(
     by_stress = by_stress[cases := np.flatnonzero(by_stress.any(axis=(1, 2, 3)))]
     gradients = shapes.gradients[shapes.index[cells]]
     slopes = _displacement_slopes(mesh, u[cases], cells)
-    products = (by_stress.swapaxes(2, 3) @ _strains(slopes)).sum(axis=0)
-    entries = packed((products + products.swapaxes(1, 2)) * (1 - np.eye(products.shape[1]) / 2))
+    entries = by_entries((by_stress.swapaxes(2, 3) @ _strains(slopes)).sum(axis=0))
     energies = np.zeros_like(tensors.coefficients)
     energies[cells] = entries @ tensors.basis.T if len(tensors.basis) else entries
     by_strain = (by_stress @ tensors.matrices(cells))[..., COMPONENT[mesh.dim]]
@@ -221,28 +271,9 @@ def _strains(slopes: np.ndarray) -> np.ndarray:
     return np.tensordot(slopes, np.eye(3 * dim - 3)[COMPONENT[dim]], 2)
 
 
-def _extrapolation(dim: int) -> np.ndarray:
+def _extrapolation(dim: int, shell: bool = False) -> np.ndarray:
     """(k, q), from a simplex's Gauss points to its nodes, linearly."""
     kind, linear = KINDS[dim, 4 * dim - 2], KINDS[dim, dim + 1]
     at_nodes = shape_functions(linear, kind.places)
-    return at_nodes @ np.linalg.inv(quadrature(dim, 4 * dim - 2).values @ at_nodes)
-
-
-def _blur(problem: Problem, keys: np.ndarray) -> sparse.csr_array:
-    """(slots, slots): the identity, but at the `averaged` nodes a mean over their neighbours."""
-    count, weights = len(problem.mesh.points), averaging_of(problem).tocoo()
-    material, nodes = np.divmod(keys, count)
-    rows, columns, values = (
-        [x]
-        for x in (
-            *[np.flatnonzero(~problem.averaged[nodes])] * 2,
-            np.ones((~problem.averaged[nodes]).sum()),
-        )
-    )
-    for m in np.unique(material):
-        ends = np.array([weights.row, weights.col]) + m * count
-        own = np.isin(ends, keys).all(axis=0)
-        first, second = np.searchsorted(keys, ends[:, own])
-        rows, columns, values = [*rows, first], [*columns, second], [*values, weights.data[own]]
-    row, column, value = map(np.concatenate, (rows, columns, values))
-    return sparse.csr_array((value / np.bincount(row, value)[row], (row, column)))
+    at_points = quadrature(dim, 4 * dim - 2, shell=shell).values @ at_nodes
+    return at_nodes @ (np.linalg.pinv if shell else np.linalg.inv)(at_points)

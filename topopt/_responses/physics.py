@@ -133,7 +133,8 @@ class Physics:
 
     @cached_property
     def _lumping(self) -> sparse.csr_array:
-        return mass_shares(self.problem.mesh.points, self.problem.mesh.cells, lumped=True)
+        mesh = self.problem.mesh
+        return mass_shares(mesh.points, mesh.cells, mesh.cell_dim, lumped=True)
 
     @cached_property
     def _weights(self) -> Weights:

@@ -16,7 +16,7 @@ from .._geometry.mesh import incidence_of, shapes_in
 from .._machine.jit import helper, kernel
 from .._machine.stack import square
 from .._machine.threads import in_parts, thread_count
-from .._materials.cells import CellTensors, packed
+from .._materials.cells import CellTensors, by_entries
 from .._materials.material import curves_of
 from .._materials.tensors import COMPONENT, GENERATORS, bond, bond_generators
 from .._problem.problem import conditions_of
@@ -94,10 +94,7 @@ class ShapeDerivatives:
         presence = self._contents.presence
         energies = total.energies
         if total.stiffness is not None:
-            both = total.stiffness + total.stiffness.swapaxes(1, 2)
-            energies = packed(both * (1 - np.eye(both.shape[1]) / 2)) + (
-                0 if energies is None else energies
-            )
+            energies = by_entries(total.stiffness) + (0 if energies is None else energies)
         for given, thermal in ((energies, False), (total.conduction, True)):
             if given is not None:
                 for own, slopes in zip(found, self._tensor_slopes(thermal), strict=False):

@@ -1,6 +1,7 @@
 """Linear buckling: the load factors λ of (K + λ G) φ = 0, in which G is the stress stiffness.
 
 φᵀGφ = ∫ σ : ∇φᵀ∇φ. In faint cells it dwindles faster than K, so they have no modes of their own.
+On a shell, σ is the membrane's force, and ∇ is along the surface.
 """
 
 from collections.abc import Iterable
@@ -11,7 +12,7 @@ import numpy as np
 
 from .._errors import SolveError
 from .._geometry.gauss import GaussPoints
-from .._geometry.mesh import Mesh
+from .._geometry.mesh import Mesh, dof_count
 from .._machine.jit import helper, kernel
 from .._machine.stack import square
 from .._machine.threads import in_parts, thread_count
@@ -19,6 +20,7 @@ from .._materials.tensors import COMPONENT
 from .._solvers.analysis import mean_stresses
 from .._solvers.eigenpairs import largest_eigenpairs
 from .._solvers.equilibrium import Solution
+from .._solvers.shell_strains import Batch, gauss_strains
 from .contents import Contents
 from .warming import Warmed
 
@@ -51,11 +53,20 @@ class Prestress:
         in_parts(_add_moments, len(found), 4 * thread_count(), *arguments)
         return found
 
+    def work(self, shapes: np.ndarray, weights: np.ndarray, batch: Batch) -> np.ndarray:
+        """Σ weight · φᵀGφ in each of a batch of a shell's cells, whose nodes may have moved."""
+        nodal = shapes[:, 3 * batch.nodes[..., None] + np.arange(3)]
+        slopes = nodal.swapaxes(2, 3)[:, :, None] @ batch.gradients
+        stress = self.stress[batch.cells][..., COMPONENT[2]]
+        works = np.einsum("m,meqci,meqci->eq", weights, slopes @ stress, slopes)
+        return self.share[batch.cells] * (works * batch.weights).sum(axis=1)
+
     @property
     def _geometry(self) -> tuple:
         slopes, shape = self.points.slopes, (*self.points.weights.shape, -1)
         tables = tuple(one.data.reshape(shape) for one in slopes)
-        return tables, slopes[0].indices.reshape(shape), COMPONENT[len(slopes)]
+        nodes, axes = slopes[0].indices.reshape(shape), tuple(range(self.points.axes))
+        return tables, nodes, COMPONENT[len(slopes)], axes
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,9 +137,11 @@ def _stresses(
     warmed: Warmed | None,
     cases: np.ndarray,
 ) -> Iterable[np.ndarray]:
-    u = elastic.displacement[cases, : mesh.points.size].reshape(len(cases), *mesh.points.shape)
+    u = elastic.displacement[cases, : dof_count(mesh)].reshape(len(cases), -1, mesh.dim)
     if mesh.order == 1:
         stress = mean_stresses(mesh, contents.tensors, u)[:, :, None]
+    elif mesh.shell:
+        stress = gauss_strains(mesh, u, np.arange(len(mesh.cells))) @ contents.tensors.matrices()
     else:
         stress = np.array([points.strains(own) for own in u]) @ contents.tensors.matrices()
     return stress - warmed.stress[cases, ..., : stress.shape[3]] if warmed else stress
@@ -141,30 +154,31 @@ def _soften(
     slopes: tuple,
     nodes: np.ndarray,
     component: np.ndarray,
+    axes: tuple,
     share: np.ndarray,
     weights: np.ndarray,
     stress: np.ndarray,
     shapes: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    dim = len(slopes)
-    gradient, flux = square(slopes), square(slopes)
+    dim, count = len(slopes), len(axes)
+    gradient, flux = square(axes), square(axes)
     for cell in range(len(share)):
         for q in range(weights.shape[1] if share[cell] else 0):
             for mode in range(first, last):
-                _differentiate(slopes, nodes, cell, q, shapes[mode], gradient)
-                for c in range(dim):
+                _differentiate(slopes, nodes, axes, cell, q, shapes[mode], gradient)
+                for c in range(count):
                     for i in range(dim):
                         total = 0.0
                         for j in range(dim):
                             total += stress[cell, q, component[i, j]] * gradient[c, j]
                         flux[c, i] = share[cell] * weights[cell, q] * total
                 for k in range(nodes.shape[2]):
-                    for c in range(dim):
+                    for c in range(count):
                         total = 0.0
                         for i in range(dim):
                             total += flux[c, i] * slopes[i][cell, q, k]
-                        out[mode, dim * nodes[cell, q, k] + c] -= total
+                        out[mode, count * nodes[cell, q, k] + c] -= total
 
 
 @kernel
@@ -174,33 +188,40 @@ def _add_moments(
     slopes: tuple,
     nodes: np.ndarray,
     component: np.ndarray,
+    axes: tuple,
     share: np.ndarray,
     weights: np.ndarray,
     shapes: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    dim, gradient = len(slopes), square(slopes)
+    dim, gradient = len(slopes), square(axes)
     for cell in range(first, last):
         for q in range(out.shape[1] if share[cell] else 0):
             for mode in range(len(shapes)):
-                _differentiate(slopes, nodes, cell, q, shapes[mode], gradient)
+                _differentiate(slopes, nodes, axes, cell, q, shapes[mode], gradient)
                 for i in range(dim):
                     for j in range(dim):
-                        for c in range(dim):
+                        for c in range(len(axes)):
                             product = gradient[c, i] * gradient[c, j]
                             out[cell, q, component[i, j]] += weights[mode] * product
 
 
 @helper
 def _differentiate(
-    slopes: tuple, nodes: np.ndarray, cell: int, q: int, shape: np.ndarray, out: np.ndarray
+    slopes: tuple,
+    nodes: np.ndarray,
+    axes: tuple,
+    cell: int,
+    q: int,
+    shape: np.ndarray,
+    out: np.ndarray,
 ) -> None:
-    dim = len(slopes)
-    for c in range(dim):
+    dim, count = len(slopes), len(axes)
+    for c in range(count):
         for j in range(dim):
             out[c, j] = 0
     for k in range(nodes.shape[2]):
-        for c in range(dim):
-            value = shape[dim * nodes[cell, q, k] + c]
+        for c in range(count):
+            value = shape[count * nodes[cell, q, k] + c]
             for j in range(dim):
                 out[c, j] += value * slopes[j][cell, q, k]

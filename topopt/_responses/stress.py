@@ -12,26 +12,27 @@ import numpy as np
 
 from .._errors import InputError
 from .._machine.threads import by_slices
-from .._materials.material import criterion_of
-from .._materials.strength import VON_MISES
 from .._materials.tensors import bond_generators
 from .._problem.problem import DESIGNED, Problem
 from .._problem.quantity import QUANTITIES, Quantity
 from .._problem.question import Response
-from .body import Body, FullGradient, Measure, state_of
-from .nodal_stress import Criteria, NodalStress
+from .._solvers.shell_strains import gauss_forces, gauss_shares
+from .._solvers.strains import mean_strains
+from .body import Body, FullGradient, Measure, motion_of, state_of
+from .nodal_stress import criteria_of, nodal_stress
 from .own_axes import OwnAxes, with_warming
+from .ply_stress import SIDES, PlyStress
 
 _RELAXATION = 0.2
 _LEAST_SOLIDITY, _LEAST_WEIGHT = 1e-6, 1e-9  # below these, a cell is left out
 
 
 def stress(body: Body, response: Response) -> Measure:
-    return _judged(body, response, [VON_MISES] * len(body.problem.materials))
+    return _judged(body, response, failure=False)
 
 
 def failure(body: Body, response: Response) -> Measure:
-    return _judged(body, response, list(map(criterion_of, body.problem.materials)))
+    return _judged(body, response, failure=True)
 
 
 def von_mises(stress: np.ndarray, zz: np.ndarray) -> np.ndarray:
@@ -41,8 +42,10 @@ def von_mises(stress: np.ndarray, zz: np.ndarray) -> np.ndarray:
     return np.sqrt(normal / 2 + 3 * np.einsum("...i,...i->...", shear, shear))
 
 
-def _judged(body: Body, response: Response, criteria: Criteria) -> Measure:
-    return (_at_nodes if body.problem.averaged.size else _in_cells)(body, response, criteria)
+def _judged(body: Body, response: Response, failure: bool) -> Measure:
+    if body.problem.averaged.size:
+        return _at_nodes(body, response, failure)
+    return (_in_plies if body.problem.mesh.shell else _in_cells)(body, response, failure)
 
 
 def _axes_of(body: Body, m: int, cells: np.ndarray) -> OwnAxes:
@@ -50,10 +53,12 @@ def _axes_of(body: Body, m: int, cells: np.ndarray) -> OwnAxes:
     return OwnAxes(contents.materials[m], contents.fraction[m, cells], contents.rotation(m, cells))
 
 
-def _at_nodes(body: Body, response: Response, criteria: Criteria) -> Measure:
-    counted, cases = response.place if response.place.size else True, response.cases > 0
-    contents, warmed = state_of(body).contents, state_of(body).warmed
-    nodal = NodalStress(body.problem, contents, body.displacement, warmed, criteria, counted)
+def _at_nodes(body: Body, response: Response, failure: bool) -> Measure:
+    counted, state = response.place if response.place.size else True, state_of(body)
+    nodal = nodal_stress(
+        body.problem, state.contents, motion_of(body), state.warmed, failure, counted
+    )
+    cases = np.resize(response.cases > 0, len(nodal.values))
 
     def gradient(weights: np.ndarray) -> FullGradient:
         every = np.zeros(nodal.values.shape)
@@ -63,10 +68,38 @@ def _at_nodes(body: Body, response: Response, criteria: Criteria) -> Measure:
     return nodal.values[cases].ravel(), gradient
 
 
-def _in_cells(body: Body, response: Response, criteria: Criteria) -> Measure:
+def _in_plies(body: Body, response: Response, failure: bool) -> Measure:
+    mesh, contents, cases = body.problem.mesh, state_of(body).contents, response.cases > 0
+    place = np.flatnonzero(response.place) if response.place.size else np.arange(len(mesh.cells))
+    active = np.flatnonzero(contents.solidity[place] > _LEAST_SOLIDITY)
+    cells, values = place[active], np.zeros((SIDES, cases.sum(), len(place)))
+    strains, solidity = mean_strains(mesh, motion_of(body)[cases], cells), contents.solidity[cells]
+    factor, rate = _relaxed(solidity, contents.exponent)
+    factor, rate = factor * solidity, rate * solidity + factor  # a strain is that of the solid
+    plies = [PlyStress(contents, m, cells, strains, failure) for m in range(len(body.presence))]
+    total = np.einsum("me,msce->sce", body.presence[:, cells], [one.values for one in plies])
+    values[..., active] = factor * total
+
+    def gradient(weights: np.ndarray) -> FullGradient:
+        weights, by_mean = weights.reshape(values.shape)[..., active], np.zeros(strains.shape)
+        presence, fraction, turn = np.zeros((3, *body.presence.shape))
+        for m, one in enumerate(plies):
+            presence[m, cells] = (weights * (factor * one.values + rate * total)).sum(axis=(0, 1))
+            own = one.pulled_back(weights * factor * body.presence[m, cells])
+            by_mean, fraction[m, cells], turn[m, cells] = by_mean + own[0], *own[1:]
+        motion = np.zeros(motion_of(body).shape)
+        motion[cases] = gauss_forces(mesh, by_mean[:, :, None] * gauss_shares(mesh, cells), cells)
+        return FullGradient(motion=motion, presence=presence, fraction=fraction, turn=turn[:, None])
+
+    return values.ravel(), gradient
+
+
+def _in_cells(body: Body, response: Response, failure: bool) -> Measure:
     contents, warmed = state_of(body).contents, state_of(body).warmed
     cases = np.flatnonzero(response.cases)
-    judged = [(m, criterion) for m, criterion in enumerate(criteria) if criterion]
+    judged = [
+        (m, criterion) for m, criterion in enumerate(criteria_of(contents, failure)) if criterion
+    ]
     place = (
         np.flatnonzero(response.place) if response.place.size else np.arange(len(contents.solidity))
     )

@@ -41,6 +41,7 @@ def lowest_modes(
     masses = lumping @ contents.inertia(VIBRATING) + (
         problem.point_mass if problem.point_mass.size else 0
     )
+    masses = np.pad(masses, (0, len(masses) * problem.mesh.shell))  # with no rotary inertia
     masses = np.append(masses.repeat(problem.mesh.dim), conditions_of(problem).reference_masses)
     masses *= ~stiffness.route.constraints.fixed.ravel()
     search = partial(largest_eigenpairs, stiffness, partial(np.multiply, masses))

@@ -12,9 +12,9 @@ class Weights:
 
     def __init__(self, problem: Problem) -> None:
         self._problem, points, cells = problem, problem.mesh.points, problem.mesh.cells
-        self._shares = mass_shares(points, cells, lumped=False)
+        self._shares = mass_shares(points, cells, dim := problem.mesh.cell_dim, lumped=False)
         self._spinning = [
-            (spin, axis, mass_shares(points, cells, False, pull))
+            (spin, axis, mass_shares(points, cells, dim, False, pull))
             for spin in problem.spins
             for axis, pull in enumerate(spin.at(points).T)
         ]

@@ -124,7 +124,10 @@ def _try_materials(search: _Search, starts: Starts, run: Callable[[Problem], Res
         return
     everywhere = np.flatnonzero(problem.allowed[:, problem.fill == DESIGNED].all(axis=1))
     for bound, m in sorted((search.first.bound_alone(m), m) for m in everywhere.tolist()):
-        promise = _WITHIN_REACH * (_loss(search.best, bound) - _USUAL_GAP)
+        gap = (
+            _loss(search.best, bound) - _USUAL_GAP if bound else _rounding_loss(search.best) - _CUT
+        )
+        promise = _WITHIN_REACH * gap
         search.tried(starts.alone(m, run), promise)
 
 

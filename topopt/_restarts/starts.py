@@ -105,7 +105,7 @@ class Starts:
     def wide_radii(self) -> list[float]:
         """The radii of the wide filters, from the narrowest."""
         problem, narrow = self.evaluator.problem, self._narrow
-        volumes, dim = problem.mesh.volumes, problem.mesh.dim
+        volumes, dim = problem.mesh.volumes, problem.mesh.cell_dim
         extent = (volumes @ (problem.fill != VOID)) ** (1 / dim)
         widest = (_MOST_NEIGHBOURS * volumes.mean() / (dim + 1.15)) ** (1 / dim)
         wishes = np.maximum(extent * np.array(_WIDE), narrow * np.array(_WIDENINGS))

@@ -75,7 +75,7 @@ def _within_reach(old: Mesh, new: Mesh, distance: np.ndarray, nearest: np.ndarra
     """Each new cell's `nearest` old one; -1 where the old mesh does not reach."""
     nodes = old.cells[nearest]
     reach = np.linalg.norm(old.points[nodes[:, 0]] - old.centres[nearest], axis=1)
-    return np.where(distance < 2 * reach + new.volumes ** (1 / new.dim), nearest, -1)
+    return np.where(distance < 2 * reach + new.volumes ** (1 / new.cell_dim), nearest, -1)
 
 
 def _check(earlier: Result, problem: Problem) -> None:
@@ -84,6 +84,8 @@ def _check(earlier: Result, problem: Problem) -> None:
             f"start takes a Result, and not a {type(earlier).__name__}; a State goes to resume="
         )
     old, new = earlier.problem.mesh, problem.mesh
+    if old.shell != new.shell:
+        raise InputError("start: only one of that result and this problem is a shell")
     if old.dim != new.dim:
         raise InputError(f"start: that result is {old.dim}D and this problem is {new.dim}D")
     if not earlier.design.solid.any():

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._problem.problem import VOID, Problem, conditions_of, responses_of
-from .._responses.body import Body, Guesses, at_nodes, state_of
+from .._responses.body import Body, Guesses, at_nodes, motion_of, state_of
 from .._responses.evaluator import Evaluator
 from .._responses.measurement import measurements_of
 from .._responses.stability import Buckling
@@ -20,12 +20,14 @@ _NOTABLE_LOSS, _NOTABLE_GAP = 1.5, 3.0  # times the last iterate's objective, an
 def answers_of(merit: Merit) -> dict[str, Any]:
     """What a solved design gives, by the names of a `Result`'s fields."""
     body, (objective, *limits) = merit.body, merit.measurements
-    state = state_of(body)
+    state, mesh = state_of(body), body.problem.mesh
+    mass, limit = float(body.mass.sum()), body.problem.mass_limit
     return {
         "compliance": state.elastic.compliance if state.elastic else 0.0,
-        "mass": float(body.mass.sum()),
+        "mass": min(mass, limit) if mass < limit * (1 + 1e-11) else mass,  # the sum's rounding
         "displacement": body.displacement,
         "stress": body.stress,
+        "nodal_rotation": motion_of(body)[:, len(mesh.points) :] if mesh.shell else None,
         "objective": objective.value,
         "limits": tuple(one.response.outcome(one.value) for one in limits),
         "frequency": float(state.modes.frequencies[0]) if state.modes else None,

@@ -24,7 +24,7 @@ _VOID = 1e-6
 def locking(problem: Problem) -> list[str]:
     """A warning, if the solid domain is much more compliant at second order than at first."""
     mesh = problem.mesh
-    if mesh.order == 2 or not problem.cases or not _is_thin(mesh):
+    if mesh.order == 2 or mesh.shell or not problem.cases or not _is_thin(mesh):
         return []
     tensors, forces = _solid(problem)
     raised = with_order(mesh, 2)[0]

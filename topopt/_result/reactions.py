@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._geometry.mesh import cells_at
+from .._geometry.mesh import cells_at, dof_count
 from .._problem.problem import Problem, conditions_of
 from .._solvers.strains import nodal_forces_of
 
@@ -23,7 +23,7 @@ def reactions_of(
     cells = np.flatnonzero(cells_at(mesh, kinematics.nodes_of(slice(None))))
     matrices, found = matrices_of(cells), []
     for case, (own, loads) in enumerate(zip(u, forces, strict=True)):
-        nodal = own[: mesh.points.size].reshape(mesh.points.shape)
+        nodal = own[: dof_count(mesh)].reshape(-1, mesh.dim)
         unbalanced = -loads
         unbalanced[: nodal.size] += nodal_forces_of(
             mesh, matrices, nodal, cells, problem.thickness

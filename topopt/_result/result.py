@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._geometry.gauss import GaussPoints
-from .._geometry.mesh import nodes_of
+from .._geometry.mesh import dof_count, nodes_of
 from .._geometry.relations import Relations, selected
 from .._materials.cells import CellTensors, packed, unpacked
 from .._materials.material import (
@@ -18,18 +18,19 @@ from .._materials.material import (
     fraction_of,
     varies_in_orientation,
 )
-from .._materials.strength import VON_MISES
 from .._materials.tensors import rotated
 from .._problem.kinematics import held_by
 from .._problem.problem import Problem, conditions_of, responses_of
 from .._responses.contents import Contents
-from .._responses.nodal_stress import Criteria, NodalStress
+from .._responses.nodal_stress import nodal_stress
 from .._responses.own_axes import OwnAxes, with_warming
+from .._responses.ply_stress import PlyStress
 from .._responses.stress import von_mises
 from .._responses.warming import Warmed
 from .._responses.weights import Weights
 from .._search.state import History
-from .._space.design_space import VOID_STIFFNESS
+from .._solvers.strains import mean_strains
+from .._space.laws import VOID_STIFFNESS, law_of
 from .reactions import reactions_of
 from .thumbnail import thumbnail
 
@@ -40,7 +41,8 @@ class Design:
 
     material:   (e,) index into the problem's materials, -1 for void.
     parameter:  (e,) that material's parameter; 0 where there is none.
-    rotation:   (e, d, d), whose columns are the material's axes.
+    rotation:   (e, d, d), whose columns are the material's axes. On a shell it is (e, 2, 2), within
+                the mesh's `axes`, and the parameter is the thickness, if that has a range.
     """
 
     material: np.ndarray
@@ -64,7 +66,10 @@ class Result:
     """The finished `design`, solved again as such, and how it was reached.
 
     displacement:        (cases, n, d).
-    stress:              (cases, e, v), each cell's mean, in Voigt order.
+    stress:              (cases, e, v), each cell's mean, in Voigt order. On a shell, per length and
+                         along its `axes`: three membrane forces, three bending moments, two shear
+                         forces and a drilling moment.
+    nodal_rotation:      (cases, n, 3), on a shell.
     lower_bound:         no design within the limits has a lower objective on this mesh; None if
                          that is not proven.
     density, parameter:  (e, N), the last iterate, filtered.
@@ -110,6 +115,7 @@ class Result:
     rigid_motion: np.ndarray | None = None
     buckling: np.ndarray | None = None
     buckling_mode: np.ndarray | None = None
+    nodal_rotation: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         if np.isnan(self.objective):
@@ -204,7 +210,7 @@ class Result:
     def stress_zz(self) -> np.ndarray:
         """(cases, e). In 2D it is zero in a material whose `out_of_plane` row is unknown."""
         if self.problem.mesh.dim == 3:
-            return self.stress[..., 2]
+            return self.stress[..., 2] * (not self.problem.mesh.shell)
         zz = np.zeros(self.stress.shape[:2])
         for material, here, own in self._in_own_axes():
             if material.out_of_plane is not None or self._warmed:
@@ -216,6 +222,8 @@ class Result:
         """(cases, e), the load over that at which each cell fails; None without strengths."""
         if not any(one.strength for one in self.problem.materials):
             return None
+        if self.problem.mesh.shell:
+            return self._in_plies(failure=True)
         index = np.zeros(self.stress.shape[:2])
         for material, here, own in self._in_own_axes():
             if criterion := criterion_of(material):
@@ -247,25 +255,47 @@ class Result:
 
     @cached_property
     def von_mises(self) -> np.ndarray:
-        """(cases, e), of each cell's mean stress; zero in the void."""
+        """(cases, e), of each cell's mean stress; zero in the void. On a shell, the worst ply's."""
+        if self.problem.mesh.shell:
+            return self._in_plies(failure=False)
         return von_mises(self.stress, self.stress_zz) * self.design.solid
 
     @cached_property
     def nodal_von_mises(self) -> np.ndarray | None:
         """(cases, n), in a part: the values that its limits apply to. None in a design."""
-        return self._at_nodes([VON_MISES] * len(self.problem.materials))
+        return self._at_nodes(failure=False)
 
     @cached_property
     def nodal_failure(self) -> np.ndarray | None:
         """Likewise; None also without strengths."""
-        criteria = list(map(criterion_of, self.problem.materials))
-        return None if self.failure is None else self._at_nodes(criteria)
+        return None if self.failure is None else self._at_nodes(failure=True)
 
-    def _at_nodes(self, criteria: Criteria) -> np.ndarray | None:
+    @cached_property
+    def thickness(self) -> np.ndarray | None:
+        """(e,), that of a shell; zero in the void."""
+        return thickness_of(self.problem, self.design) if self.problem.mesh.shell else None
+
+    @property
+    def _motion(self) -> np.ndarray:
+        turned = [] if self.nodal_rotation is None else [self.nodal_rotation]
+        return np.hstack([self.displacement, *turned]) if turned else self.displacement
+
+    def _in_plies(self, failure: bool) -> np.ndarray:
+        contents, values = contents_of(self.problem, self.design), np.zeros(self.stress.shape[:2])
+        for m, cells in enumerate(map(np.flatnonzero, contents.presence * len(values))):
+            if cells.size:
+                strains = mean_strains(self.problem.mesh, self._motion, cells)
+                values[:, cells] = PlyStress(contents, m, cells, strains, failure).values.max(
+                    axis=0
+                )
+        return values
+
+    def _at_nodes(self, failure: bool) -> np.ndarray | None:
         if not (self.problem.averaged.size and self.problem.cases):
             return None
         contents = contents_of(self.problem, self.design)
-        return NodalStress(self.problem, contents, self.displacement, self._warmed, criteria).values
+        values = nodal_stress(self.problem, contents, self._motion, self._warmed, failure).values
+        return values.reshape(-1, len(self.displacement), values.shape[1]).max(axis=0)
 
     @cached_property
     def cases(self) -> dict[str, dict[str, Any]]:
@@ -304,11 +334,17 @@ class Result:
 def displacements_of(result: Result) -> np.ndarray:
     """(cases, size), of the nodes and then of the reference points."""
     references = conditions_of(result.problem).references
-    u = result.displacement.reshape(len(result.displacement), result.problem.fixed.size)
+    u = result._motion.reshape(len(result.displacement), dof_count(result.problem.mesh))
     if result.rigid_motion is not None:
         u = np.pad(u, ((0, 0), (0, references.size - u.shape[1])))
         u[:, np.array([one.dofs for one in references.each.values()])] = result.rigid_motion
     return u
+
+
+def thickness_of(problem: Problem, design: Design) -> np.ndarray:
+    """(e,), that of a shell."""
+    least = np.array([*(np.ravel(one.thickness)[0] for one in problem.materials), 0])  # type: ignore[arg-type]
+    return np.maximum(least[design.material], design.parameter)
 
 
 def masses_of(problem: Problem, design: Design) -> np.ndarray:
@@ -340,6 +376,8 @@ def _matrices_of(problem: Problem, design: Design, cells: np.ndarray) -> np.ndar
 
 def _entries_of(problem: Problem, design: Design, cells: np.ndarray | slice) -> np.ndarray:
     """The packed stiffness of some cells."""
+    if problem.mesh.shell:
+        return _sections_of(problem, design, np.arange(len(design.material))[cells])
     own, side = design.material[cells], 3 * problem.mesh.dim - 3
     entries = np.zeros((len(own), side * (side + 1) // 2))
     for m, material in enumerate(problem.materials):
@@ -350,4 +388,16 @@ def _entries_of(problem: Problem, design: Design, cells: np.ndarray | slice) -> 
             stiffness = material.stiffness_at(design.parameter[cells][here])
             entries[here] = packed(rotated(stiffness, design.rotation[cells][here]))
     entries[own < 0] = VOID_STIFFNESS * np.abs(entries).max() * packed(np.eye(side))
+    return entries
+
+
+def _sections_of(problem: Problem, design: Design, cells: np.ndarray) -> np.ndarray:
+    laws = [law_of(one, problem.mesh) for one in problem.materials]
+    void = max(laws, key=lambda law: law.modulus).isotropic(VOID_STIFFNESS)
+    entries = np.tile(void, (len(cells), 1))
+    for m, (material, law) in enumerate(zip(problem.materials, laws, strict=True)):
+        own = cells[here := design.material[cells] == m]
+        fraction, total = fraction_of(material, design.parameter[own]), entries[here]
+        law.add(total, np.ones(len(own)), fraction, design.rotation[own], own)
+        entries[here] = total
     return entries

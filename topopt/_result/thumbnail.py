@@ -24,7 +24,7 @@ def thumbnail(mesh: Mesh, material: np.ndarray) -> bytes:
     if mesh.dim == 3:
         normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) @ _VIEW
         facing = normals @ _LIGHT / (np.linalg.norm(normals, axis=1) + 1e-300)
-        colours = colours * (0.62 + 0.38 * facing[:, None])
+        colours = colours * (0.62 + 0.38 * (np.abs(facing) if mesh.shell else facing)[:, None])
 
     points, owners = [np.empty((0, 3))], [np.empty(0, int)]
     counts = np.ceil(1.6 * np.ptp(corners[..., :2], axis=1).sum(axis=1)).astype(int) + 1

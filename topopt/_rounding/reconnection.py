@@ -35,8 +35,8 @@ class Joiner:
         self._bearing, self._required = cells_at(self._mesh, self._loaded), problem.fill > VOID
         self._faced = np.zeros_like(self._bearing)  # cells with a whole facet under load
         near = np.flatnonzero(self._bearing & self._open)
-        facets, owners = facets_of(self._mesh.cells[near], self._mesh.dim, whole=True)
-        pressed = np.append(self._loaded, False)[facets].sum(axis=1) >= self._mesh.dim
+        facets, owners = facets_of(self._mesh.cells[near], self._mesh.cell_dim, whole=True)
+        pressed = np.append(self._loaded, False)[facets].sum(axis=1) >= self._mesh.cell_dim
         self._faced[near[owners[pressed]]] = True
 
     def is_one_body(self, solid: np.ndarray) -> bool:
@@ -143,7 +143,7 @@ class Joiner:
 
     def _paths(self, piece: np.ndarray, anchored: np.ndarray, stranded: np.ndarray) -> np.ndarray:
         """The cheapest from the supported body to each stranded piece."""
-        sizes = self._mesh.volumes ** (1 / self._mesh.dim)
+        sizes = self._mesh.volumes ** (1 / self._mesh.cell_dim)
         cost = np.where(self._open, sizes / (self._filled + 0.02) ** 2, np.inf)
         cost[piece >= 0] = 1e-6 * sizes.min()
         sources = np.flatnonzero(anchored if anchored.any() else self._supported & (cost < np.inf))

@@ -28,7 +28,7 @@ class Mirror(Rule):
         self.axis, self.level, self.images = axis, level, images_of(mesh, axis, level)
         twins = enumerate(twins_of(materials, axis))
         self.twins = np.array([m if k is None else k for m, k in twins])
-        self.equates = self.images.exact
+        self.equates, self._shell = self.images.exact, mesh.shell
 
     @classmethod
     def of(cls, keys: Mapping[str, Any], mesh: Mesh, materials: Sequence[Material]) -> list[Rule]:
@@ -83,6 +83,8 @@ class Mirror(Rule):
         return np.where(self._later, self.reflected(material), material).astype(material.dtype)
 
     def oriented(self, material: Material, rotation: np.ndarray) -> np.ndarray:
+        if self._shell:  # a stack has no spin
+            return rotation
         later, rotation = self._later, rotation.copy()
         rotation[later] = mirrored(material, rotation[self.images.nearest[later]], self.axis)
         return rotation

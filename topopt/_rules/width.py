@@ -16,7 +16,7 @@ def check_width(
     most_volume: float,
 ) -> None:
     """Refuse only what cannot be: not even one bar from the farthest load to a support fits."""
-    size = size_of(mesh)
+    size = np.sort(size_of(mesh))[mesh.shell :]
     if not width:
         return
     if width > size.min():
@@ -29,7 +29,7 @@ def check_width(
     if not (loaded.any() and held.any()):
         return
     reach = KDTree(mesh.points[held]).query(mesh.points[loaded])[0].max()
-    section = width ** (mesh.dim - 1) * (1, np.pi / 4)[mesh.dim - 2]
+    section = width if mesh.cell_dim == 2 else np.pi / 4 * width**2
     if (fill <= VOID).all() and reach * section > most_volume:
         raise InputError(
             f"min_width = {width:g} contradicts the mass: one such bar from the load to a support "

@@ -6,15 +6,14 @@ import numpy as np
 
 from .._errors import InputError
 from .._machine.threads import by_slices
-from .._materials.alignment import principal_axes, stiffest_axes
-from .._materials.cells import CellTensors, moments_of, unpacked
-from .._materials.tensors import ENGINEERING, bond
+from .._materials.alignment import stiffest_axes
+from .._materials.cells import CellTensors, moments_of
 from .._problem.problem import LEAST_DENSITY, VOID, Problem, responses_of
 from .._problem.signature import differences, signature_of
 from .._responses.evaluator import Evaluator
 from .._solvers.equilibrium import WarmStart
-from .._space.design_space import VOID_STIFFNESS
 from .._space.fields import Mixture
+from .._space.laws import VOID_STIFFNESS
 from .._space.variables import Penalty, Variables
 from .state import History, Progress, State, progress_of
 from .update import first_steps
@@ -25,14 +24,11 @@ _FIRST_SHARE = 0.5  # of the full mass, if that is not limited
 def cold_start(evaluator: Evaluator) -> Progress:
     """Uniform densities that use the mass limit, and axes along an isotropic solid's strains."""
     problem, space, equilibrium = evaluator.problem, evaluator.design_space, evaluator.equilibrium
-    cells, count, dim = len(problem.volumes), len(problem.materials), problem.mesh.dim
+    cells, count, dim = len(problem.volumes), len(problem.materials), problem.mesh.cell_dim
     rotation = np.empty((0, cells, dim, dim))
     probes: tuple[np.ndarray, ...] = ()
     if space.embeddings:
-        axes, probes = _first_axes(evaluator)
-        rotation = np.array(
-            [axes @ stiffest_axes(problem.materials[m]).T for m in space.embeddings]
-        )
+        rotation, probes = _first_rotations(evaluator)
 
     portion = count / space.allowed.sum(axis=0)
 
@@ -57,10 +53,10 @@ def cold_start(evaluator: Evaluator) -> Progress:
     )
 
 
-def _first_axes(evaluator: Evaluator) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
+def _first_rotations(evaluator: Evaluator) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
     """Along the strains, or the flux, of an isotropic solid; and that solution, for the bound."""
     problem, space, physics = evaluator.problem, evaluator.design_space, evaluator.physics
-    cells, dim = len(problem.volumes), problem.mesh.dim
+    cells, dim = len(problem.volumes), problem.mesh.cell_dim
     scale = np.where(problem.fill == VOID, 1, 1 / VOID_STIFFNESS)
     if physics.flow and (
         responses_of(problem)[0].quantity.needs == ("temperature",) or not physics.equilibrium
@@ -68,10 +64,16 @@ def _first_axes(evaluator: Evaluator) -> tuple[np.ndarray, tuple[np.ndarray, ...
         tensors = CellTensors.of(scale.clip(1e6)[:, None, None] * np.eye(dim))
         flux = np.linalg.eigh(moments_of(physics.flow.solve(tensors).energies))[1][..., ::-1]
         flux[..., -1] *= np.linalg.det(flux)[:, None]
-        return flux, ()
+        return np.array(
+            [flux @ stiffest_axes(problem.materials[m]).T for m in space.embeddings]
+        ), ()
     solution = physics.main.solve(CellTensors(np.outer(scale, space.empty), space.basis))
-    found = by_slices(lambda s: principal_axes(moments_of(solution.energies[s])), cells, 1000 * dim)
-    return np.concatenate(found), (solution.displacement,)
+
+    def aligned(span: slice) -> list[np.ndarray]:
+        strains = moments_of(solution.energies[span])
+        return [space.laws[m].aligned(strains) for m in space.embeddings]
+
+    return np.concatenate(by_slices(aligned, cells, 1000 * dim), axis=1), (solution.displacement,)
 
 
 def refining(evaluator: Evaluator, cold: Progress, variables: Variables) -> Progress:
@@ -140,34 +142,24 @@ def realign(
     stiffness = evaluator.equilibrium.stiffness(field.stiffness, warm.kept)
     energies = stiffness.energies(warm.solutions[0], warm.solutions[0])
     rotation = variables.rotation.copy()
-    doubling = ENGINEERING[rotation.shape[-1]]
-    frames = {m: stiffest_axes(space.materials[m]).T for m in space.embeddings}
     working = np.flatnonzero(warm.strained)
 
     def turn(span: slice) -> None:
         cells = working[span]
         moduli = field.stiffness.matrices(cells)
-        stresses = moduli @ moments_of(energies[cells]) @ moduli
-        axes = principal_axes(stresses * np.outer(doubling, doubling))
+        stresses = moduli @ (strains := moments_of(energies[cells])) @ moduli
         for raw, m in zip(rotation, space.embeddings, strict=True):
-            candidate = axes @ frames[m]
+            candidate = space.laws[m].aligned(strains, stresses)
             now, then = (
-                _complementary_energy(stresses, unpacked(space.curves[m](0.5)), orientation)
+                space.laws[m].complementary(stresses, orientation)
                 for orientation in (field.rotations[m][cells], candidate)
             )
             raw[cells[then < 0.7 * now]] = candidate[then < 0.7 * now]
 
-    by_slices(turn, len(working), 500 * len(doubling))
+    by_slices(turn, len(working), 1500 * (rotation.shape[-1] - 1))
     return replace(variables, rotation=rotation)
 
 
 def realignable(problem: Problem) -> bool:
     """Whether all that is asked is served by fibres along the loads' stresses."""
     return all(one.quantity.follows_loads for one in responses_of(problem))
-
-
-def _complementary_energy(
-    stresses: np.ndarray, stiffness: np.ndarray, rotation: np.ndarray
-) -> np.ndarray:
-    back = bond(rotation.swapaxes(1, 2))
-    return np.einsum("eij,eij->e", back @ stresses, np.linalg.inv(stiffness) @ back)

@@ -31,6 +31,8 @@ def analyze(
     mesh: Mesh, stiffness: ArrayLike, fixed: ArrayLike, forces: ArrayLike, thickness: float = 1.0
 ) -> Analysis:
     """Solve for a `stiffness` (e, v, v) in each cell; `fixed` and `forces` as in `Problem`."""
+    if mesh.shell:
+        raise InputError("analyze takes no shell: optimize a Problem whose mass_fraction is 1")
     v, shape = 3 * mesh.dim - 3, mesh.points.shape
     matrices = numbers("stiffness", stiffness, (len(mesh.cells), v, v))
     valid = positive_definite(matrices) & symmetric(matrices)

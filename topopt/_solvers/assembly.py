@@ -1,4 +1,4 @@
-"""The system of any mesh, as an assembled matrix."""
+"""The system of a plane or solid mesh, as an assembled matrix."""
 
 from itertools import product
 from typing import Any
@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 
 from .._geometry.constraints import Constraints
-from .._geometry.mesh import Mesh, box_of, incidence_of, shapes_in, typical_size
+from .._geometry.mesh import Mesh, shapes_in
 from .._geometry.order import corner_shares
 from .._machine.jit import kernel
 from .._machine.lanes import DOUBLES, vectorized
-from .._machine.threads import in_parts, spread, thread_count
+from .._machine.threads import in_parts, thread_count
 from .._materials.cells import CellTensors, places_in
-from .links import Links
-from .matrix import BlockMatrix, widened
+from .block_system import BlockSystem
 from .modes import components
 from .slivers import slivers_of
 from .strains import cell_energies
@@ -21,140 +20,39 @@ from .strains import cell_energies
 _FEW_SHAPES = 10_000  # which stay in the cache
 
 
-class AssembledSystem:
-    """Refills one matrix, whose pattern is found once. Vectors are (cases, n, unknowns).
-
-    Its nodes are numbered along the longest axis, and its cells in step with them, which keeps
-    neighbours near in memory. Reference points come last. The matrix has a `penalty` for each
-    constraint, in diagonal entries, which does not act on a vector that keeps them all.
-    """
-
-    runs: np.ndarray | None = None
+class AssembledSystem(BlockSystem):
+    """`from_corners` has the interpolation from first order, and the corners' points."""
 
     def __init__(
         self, mesh: Mesh, constraints: Constraints, thickness: float, penalty: float = 1.0
     ) -> None:
-        fixed, self._penalty, self.size = constraints.fixed, penalty, constraints.fixed.size
-        layers = np.floor((mesh.points - box_of(mesh)[0]) / typical_size(mesh) + 0.501)
-        order = np.lexsort(layers.T[np.argsort(layers.max(axis=0), kind="stable")])
-        self._order = np.append(order, np.arange(len(order), len(fixed))).astype(np.int32)
-        self._number, self._count = np.argsort(self._order).astype(np.int32), fixed.shape[1]
-        self.points, free, meshed = mesh.points[order], ~fixed[self._order], order
-        cells, shapes = np.append(self._number, np.int32(-1))[mesh.cells], shapes_in(mesh)
-        numbers = np.argsort(cells.view(np.uint32).min(axis=1), kind="stable").astype(np.int32)
-        cells, index = cells[numbers], shapes.index[numbers]
+        super().__init__(mesh, constraints, penalty)
+        shapes = shapes_in(mesh)
         gradients, weights = shapes.gradients, thickness * shapes.weights
+        index = shapes.index[self.numbers]
         if weights.shape[1] == 1 and len(weights) > _FEW_SHAPES:  # slower to fetch than to use
             gradients, weights = gradients[index], weights[index]
             index = np.arange(len(index), dtype=index.dtype)
-        self.cells, self.slivers = cells, slivers_of(mesh)[numbers]
-        self._geometry = (numbers, cells, index, gradients, weights)
-
-        self.from_corners = None  # the interpolation, and the corners' points
+        self.slivers = slivers_of(mesh)[self.numbers]
+        self._geometry = (self.numbers, self.cells, index, gradients, weights)
+        self.from_corners = None
         if mesh.order == 2:
             corners, shares = corner_shares(mesh)
-            order = np.argsort(self._number[corners])
+            order, meshed = np.argsort(self.number[corners]), self.order[: len(mesh.points)]
             self.from_corners = shares[order].T.tocsr()[meshed], mesh.points[corners[order]]
 
-        incidence = incidence_of(mesh)[:, meshed]
-        pattern = incidence.T @ incidence
-        self.links = None if constraints.is_mask else Links(constraints, self.places())
-        if self.links or len(fixed) > len(meshed):
-            pairs = (
-                self.links.places[np.array(self.links.pattern.coords)] if self.links else order[:0]
-            )
-            pattern = widened(pattern, len(fixed), *pairs.reshape(2, -1) // self._count)
-        self.matrix = matrix = BlockMatrix.like(pattern, fixed.shape[1])
-        self._slots = np.empty((*cells.shape, cells.shape[1]), np.int32)
-        spread(
-            _find_slots,
-            len(cells),
-            9 * self._slots[0].size,
-            cells,
-            matrix.starts,
-            matrix.columns,
-            self._slots,
-        )
-        held, rows = np.asarray(~free.all(axis=1)), matrix.rows
-        self._held_blocks = touched = np.flatnonzero(held[rows] | held[matrix.columns])
-        self._held_masks = free[rows[touched], :, None] & free[matrix.columns[touched], None, :]
-
-    def load(self, tensors: CellTensors, kept: np.ndarray) -> None:
-        """K = Σ ∫ Bᵀ C B over the `kept` cells."""
+    def assemble(self, tensors: CellTensors, kept: np.ndarray) -> None:
         matrix, self._basis = self.matrix, tensors.basis
         sizes = (matrix.unknowns, tuple(range(self.points.shape[1])))
         shared = thread_count() > 1 and len(kept) * len(matrix.unknowns) > 4000
         in_parts(
             _assemble, matrix.nodes, 4 * thread_count() if shared else 1, self._geometry,
-            tensors.coefficients, tensors.basis, kept, self._slots, matrix.starts, matrix.blocks,
+            tensors.coefficients, tensors.basis, kept, self.slots, matrix.starts, matrix.blocks,
             *sizes,
         )  # fmt: skip
-        matrix.blocks[self._held_blocks] *= self._held_masks
-        if links := self.links:
-            diagonal = matrix.diagonal().ravel()[links.places]
-            added, self._grounding = (
-                links.penalized(diagonal, self._penalty).tocoo(),
-                links.grounding(diagonal),
-            )
-            matrix.add(links.places[added.row], links.places[added.col], added.data)
-
-    def inward(self, vectors: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
-        """Renumber vectors (cases, n · unknowns) into this system's order."""
-        nodal = np.ascontiguousarray(vectors).reshape(len(vectors), len(self._order), -1)
-        return _picked(nodal, self._order, out)
-
-    def outward(self, vectors: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
-        nodal = None if out is None else out.reshape(vectors.shape)
-        return _picked(vectors, self._number, nodal).reshape(len(vectors), -1)
-
-    def places(self) -> np.ndarray:
-        return (
-            self._count * self._number[:, None] + np.arange(self._count, dtype=np.int32)
-        ).ravel()
-
-    def multiply(self, x: np.ndarray, out: np.ndarray) -> None:
-        self.matrix.multiply(x, out)
-        if (links := self.links) and links.has_long_rows:
-            links.put(out, links.gathered(out) - self._grounding[:, None] * links.gathered(x))
 
     def energies(self, u: np.ndarray, w: np.ndarray, kept: np.ndarray) -> np.ndarray:
-        """(e, c), the derivatives of Σ wᵀKu over the cases by each kept cell's coefficients."""
         return cell_energies(self._geometry, u, w, self._basis, kept)
-
-
-def _picked(vectors: np.ndarray, nodes: np.ndarray, out: np.ndarray | None) -> np.ndarray:
-    out = np.empty(vectors.shape) if out is None else out
-    spread(_pick, len(nodes), 6 * len(out), nodes, vectors, out)
-    return out
-
-
-@kernel
-def _pick(first: int, last: int, nodes: np.ndarray, vectors: np.ndarray, out: np.ndarray) -> None:
-    for case in range(len(out)):
-        for node in range(np.uint64(first), np.uint64(last)):
-            for i in range(out.shape[2]):
-                out[case, node, i] = vectors[case, np.uint32(nodes[node]), i]
-
-
-@kernel
-def _find_slots(
-    first: int,
-    last: int,
-    cells: np.ndarray,
-    starts: np.ndarray,
-    columns: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """The block that couples each pair of a cell's nodes; -1 for padding."""
-    for cell in range(first, last):
-        for a in range(cells.shape[1]):
-            for b in range(cells.shape[1]):
-                slot = -1
-                if cells[cell, a] >= 0 and cells[cell, b] >= 0:
-                    slot = starts[cells[cell, a]]
-                    while columns[slot] != cells[cell, b]:
-                        slot += 1
-                out[cell, a, b] = slot
 
 
 @kernel

@@ -18,7 +18,7 @@ from scipy.linalg import qr
 
 from .._errors import SolveError
 from .._geometry.constraints import Constraints
-from .._geometry.mesh import Mesh, around, cells_at
+from .._geometry.mesh import Mesh, around, at_either, cells_at
 from .._machine.memory import release_free_memory
 from .._machine.threads import spread
 from .._materials.cells import CellTensors
@@ -138,9 +138,7 @@ class Equilibrium:
         nodes = np.zeros(len(constraints[0].fixed), bool)
         nodes[np.flatnonzero(acted_on) // constraints[0].fixed.shape[1]] = True
         all_cells |= any(one.driven for one in constraints)
-        self._required = (
-            self._everything if all_cells else cells_at(mesh, nodes[: len(mesh.points)])
-        )
+        self._required = self._everything if all_cells else cells_at(mesh, at_either(mesh, nodes))
 
     def under(self, forces: np.ndarray) -> "Equilibrium":
         """The same mesh and constraints, under other loads."""
@@ -327,8 +325,8 @@ def _lifted(stiffness: Stiffness, forces: np.ndarray) -> tuple[np.ndarray, np.nd
     """Tᵀ(f − K u₀), and 2 f·u₀ − u₀ᵀKu₀, springs included."""
     mesh, constraints = stiffness.route.mesh, stiffness.route.constraints
     lift = np.zeros(forces.shape[1]) if constraints.lift is None else constraints.lift
-    nodal = lift[: constraints.meshed].reshape(len(mesh.points), -1)
-    cells = np.flatnonzero(cells_at(mesh, np.array(nodal.any(axis=1))))
+    nodal = lift[: constraints.meshed].reshape(-1, constraints.fixed.shape[1])
+    cells = np.flatnonzero(cells_at(mesh, at_either(mesh, np.array(nodal.any(axis=1)))))
     matrices, stretches = stiffness.tensors.matrices(cells), constraints.stretches(lift[None])
     inner = nodal_forces_of(mesh, matrices, nodal, cells, stiffness.route.thickness)
     offset = 2 * forces @ lift - np.vdot(inner, nodal) - np.square(stretches).sum()

@@ -32,7 +32,7 @@ class _Front:
 
 
 class Dissection:
-    """The fronts of a mesh, each after its children; and how many `entries` its factor has."""
+    """The fronts of a mesh, each after its children; its factor's `entries` and `bytes`."""
 
     def __init__(
         self, matrix: BlockMatrix, cells: np.ndarray, points: np.ndarray, linked: bool
@@ -49,7 +49,8 @@ class Dissection:
         self._marks = np.zeros(matrix.nodes, int)
         self._divide(np.arange(len(cells)))
         sizes = unknowns * np.array([(len(one.own), len(one.border)) for one in self.fronts], float)
-        self.entries, self.widest = sizes[:, 0] @ sizes.sum(axis=1), sizes.sum(axis=1).max()
+        self.entries = sizes[:, 0] @ sizes.sum(axis=1)
+        self.bytes = 4 * self.entries + 24 * sizes.sum(axis=1).max() ** 2
 
     def _divide(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Returns the border of these cells, and how many of them each of its nodes has."""
@@ -80,10 +81,8 @@ class Dissection:
 class Frontal:
     """The factor of a matrix, which also preconditions. Vectors are (cases, n, unknowns)."""
 
-    build_cost = 50
-
-    def __init__(self, matrix: BlockMatrix, dissection: Dissection) -> None:
-        self._matrix, self._fronts = matrix, dissection.fronts
+    def __init__(self, matrix: BlockMatrix, dissection: Dissection, build_cost: int = 50) -> None:
+        self._matrix, self._fronts, self.build_cost = matrix, dissection.fronts, build_cost
         count, nodes = len(matrix.unknowns), [np.append(f.own, f.border) for f in self._fronts]
         self._dofs = _unknowns(np.concatenate(nodes), count)
         self._sizes = count * np.array([(len(f.own), len(f.border)) for f in self._fronts])

@@ -10,6 +10,8 @@ from .._materials.cells import CellTensors
 from .links import Links, Precondition
 from .vectors import combine, dots, dots_with
 
+_SLOWING = 0.15  # of the first gain, that may be left after two steps: one ratio is a poor guide
+
 
 class Operator(Protocol):
     """K, on vectors (cases, ...) in a layout of its own. Held unknowns are zero in them.
@@ -92,9 +94,12 @@ class Iteration:
             # Each step gains exactly this much energy; what remains is a geometric series.
             gain = length * product
             ratio = np.minimum(_ratio(gain, last, going), 0.99) if step > 1 else 0.5 * ones
+            left = gain * np.maximum(ratio / (1 - ratio), 0.1)
+            if step == 2:
+                left = np.maximum(left, np.minimum(_SLOWING * last, 2 * gain))
             self.work, last = self.work + gain, gain
             energy = np.maximum(np.abs(self.work + self._offset), 1e-9 * self.work)
-            going &= gain * np.maximum(ratio / (1 - ratio), 0.1) >= tolerance * energy
+            going &= left >= tolerance * energy
             if not going.any():
                 return step
         return None

@@ -14,6 +14,7 @@ from .frontal import Dissection, Frontal
 from .grid import GridSystem
 from .iteration import System
 from .multigrid import Multigrid
+from .shell_assembly import ShellSystem
 
 Preconditioner = Multigrid | Cholesky | Frontal
 
@@ -21,6 +22,7 @@ Preconditioner = Multigrid | Cholesky | Frontal
 _QUICKER = {2: (3000, 15_000), 3: (1000, 1500)}
 _LARGEST_FACTOR = {2: 2_000_000, 3: 80_000}  # nodes
 _FEW, _SUBSTITUTED = 32, 6e10  # right-hand sides; and those times a factor's entries
+_SHELL_COST = 12  # of a shell's factor, in steps of conjugate gradients
 _FACTOR_SHARE = 0.3  # of the memory, at most
 # Of a constraint, in diagonal entries. A factor can take a stiff one, and is then nearly exact.
 _PENALTY = {False: 3.0, True: 1e3}
@@ -47,6 +49,8 @@ class Route:
 
     def chosen(self, factored: bool) -> tuple[System, Preconditioner]:
         """The system and preconditioner: a Cholesky factor if so asked, or if the mesh is small."""
+        if self.mesh.shell:  # multigrid is slow on anything thin
+            return self._parts or self._with_fronts()
         factored = factored or _prefers_factor(self.mesh)
         if self._parts and (self.for_many or isinstance(self._parts[1], Cholesky) == factored):
             return self._parts
@@ -64,12 +68,26 @@ class Route:
 
     def expect_many(self) -> None:
         """Take a multifrontal factor, if there is memory for it."""
+        if self.mesh.shell:
+            return
         system = AssembledSystem(self.mesh, self.constraints, self.thickness, _PENALTY[True])
         dissection = Dissection(system.matrix, system.cells, system.points, bool(system.links))
-        if 4 * dissection.entries + 24 * dissection.widest**2 < _FACTOR_SHARE * resources().memory:
-            self._parts, self.for_many = (system, Frontal(system.matrix, dissection)), True
-            self.filled_by = None
-            self.affordable = max(int(_SUBSTITUTED / dissection.entries), self.affordable)
+        if dissection.bytes < _FACTOR_SHARE * resources().memory:
+            self._take(system, Frontal(system.matrix, dissection), dissection)
+
+    def _with_fronts(self) -> tuple[System, Preconditioner]:
+        system = ShellSystem(self.mesh, self.constraints, _PENALTY[True])
+        cells = np.where(system.cells < 0, system.cells[:, :1], system.cells)
+        dissection = Dissection(system.matrix, cells, system.points, bool(system.links))
+        resources().require(dissection.bytes, "the shell's factor", "use fewer cells")
+        return self._take(system, Frontal(system.matrix, dissection, _SHELL_COST), dissection)
+
+    def _take(
+        self, system: System, factor: Frontal, dissection: Dissection
+    ) -> tuple[System, Preconditioner]:
+        self._parts, self.for_many, self.filled_by = (system, factor), True, None
+        self.affordable = max(int(_SUBSTITUTED / dissection.entries), self.affordable)
+        return self._parts
 
     def release(self) -> None:
         """Free the system and its preconditioner, until they are needed again."""

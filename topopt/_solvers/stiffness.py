@@ -86,6 +86,7 @@ class Stiffness:
         if self.kept.all():
             return slice(None)
         fixed, nodes = self.route.constraints.fixed, nodes_of(self.route.mesh, self.kept)
+        nodes = np.tile(nodes, 1 + self.route.mesh.shell)
         live = np.pad(nodes, (0, len(fixed) - len(nodes)), constant_values=True)
         return np.flatnonzero(live.repeat(fixed.shape[1]))
 

@@ -1,4 +1,7 @@
-"""From nodal values to what each cell holds, on any mesh. Vectors are (cases, n, unknowns)."""
+"""From nodal values to what each cell holds, on any mesh. Vectors are (cases, n, unknowns).
+
+On a shell, they go on to the rotations.
+"""
 
 import numpy as np
 
@@ -6,8 +9,9 @@ from .._geometry.mesh import Mesh, shapes_in
 from .._machine.jit import helper, kernel
 from .._machine.stack import square
 from .._machine.threads import in_parts, spread
-from .._materials.cells import CellTensors
+from .._materials.cells import CellTensors, by_entries
 from .modes import components
+from .shell_strains import gauss_areas, gauss_forces, gauss_shares, gauss_strains
 
 _BATCH = 8192  # cells
 
@@ -26,6 +30,9 @@ def cell_energies(
 
 def mean_strains(mesh: Mesh, u: np.ndarray, cells: slice | np.ndarray) -> np.ndarray:
     """The mean strain of some cells: (cases, cells, v)."""
+    if mesh.shell:
+        cells = np.arange(len(mesh.cells))[cells]
+        return (gauss_strains(mesh, u, cells) * gauss_shares(mesh, cells)).sum(axis=2)
     nodes, (index, means) = mesh.cells[cells], _mean_gradients(mesh, cells)
     sizes = _sizes(u, shapes_in(mesh).gradients)
     out = np.empty((len(u), len(nodes), len(sizes[-1])))
@@ -50,6 +57,9 @@ def nodal_forces_of(
     mesh: Mesh, matrices: np.ndarray, u: np.ndarray, cells: np.ndarray, thickness: float
 ) -> np.ndarray:
     """(n, unknowns), the sum of those. No support is taken into account."""
+    if mesh.shell:
+        stress = gauss_strains(mesh, u[None], cells) @ matrices
+        return gauss_forces(mesh, stress * gauss_areas(mesh, cells), cells)[0]
     total = np.zeros(u.shape)
     for span in (slice(first, first + _BATCH) for first in range(0, len(cells), _BATCH)):
         own = cell_forces(mesh, matrices[span], u, cells[span], thickness)
@@ -61,6 +71,12 @@ def through_mean_stress(
     mesh: Mesh, tensors: CellTensors, u: np.ndarray, by_stress: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """From derivatives by the cells' mean stress: those by the displacement, and by the tensors."""
+    if mesh.shell:
+        cells, energies = np.flatnonzero(by_stress.any(axis=(0, 2))), 0 * tensors.coefficients
+        own, strains = by_stress[:, cells], mean_strains(mesh, u, cells)
+        energies[cells] = by_entries(own.transpose(1, 2, 0) @ strains.swapaxes(0, 1))
+        by_strain = (own[:, :, None] @ tensors.matrices(cells)) * gauss_shares(mesh, cells)
+        return gauss_forces(mesh, by_strain, cells), energies
     index, means = _mean_gradients(mesh, slice(None))
     geometry = (mesh.cells, index, np.ascontiguousarray(means[:, None]))
     energies = np.zeros(tensors.coefficients.shape)

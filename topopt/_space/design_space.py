@@ -7,7 +7,6 @@ The last two act within a cell, so they take the cells in slices, which stay in 
 
 from collections.abc import Callable
 from copy import copy
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,23 +14,24 @@ import numpy as np
 from .._geometry.filter import Filter
 from .._geometry.mesh import cells_at
 from .._machine.threads import by_slices
-from .._materials.cells import CellTensors, packed
-from .._materials.constitutive import add_stiffness, density_and_slope, stored_energy
-from .._materials.material import Material, curves_of, fixed_rotation
+from .._materials.cells import CellTensors
+from .._materials.constitutive import density_and_slope
+from .._materials.laws import SolidLaw
+from .._materials.material import curves_of, has_given_axes
 from .._materials.orientation import CircularMean, Embedding, embedding_for
-from .._materials.tensors import isotropic, rotated
 from .._problem.anchors import anchors_of, needed_nodes
-from .._problem.problem import DESIGNED, VOID, Problem, rules_of
+from .._problem.problem import DESIGNED, VOID, Problem, covered_cells, rules_of
 from .._problem.symmetry import symmetries_of
 from .._rules.rule import Fields, Map
 from .._rules.rules import Rules
 from .fields import Derivatives, Mixture, Sensitivities, StiffnessField
 from .heaviside import project
+from .laws import VOID_STIFFNESS, given_axes, law_of
 from .maps import applied, maps_for, mirrored_embedding, mirrored_values
 from .simp import sharpened, simp, simp_transposed
+from .transport import Transport
 from .variables import Penalty, Variables
 
-VOID_STIFFNESS = 1e-9  # of the stiffest material
 # A bar thinner than the filter hardly gets this full, so it weighs more than it carries.
 _EROSION = 0.03
 _WIDTHS_A_RADIUS = 1.6
@@ -62,30 +62,23 @@ class DesignSpace:
         self.parametric = [m for m, one in enumerate(self.materials) if one.parameter is not None]
         embeddings = enumerate(map(embedding_for, self.materials))
         self.embeddings = {m: embedding for m, embedding in embeddings if embedding}
-        self.curves, self._given_axes = [], {}  # packed; fixed angles are turned once, here
-        for m, material in enumerate(self.materials):
-            curve, turn = curves_of(material).stiffness, fixed_rotation(material)
-            if material.cylindrical is not None:
-                self._given_axes[m], turn = (
-                    material.axes_at(problem.mesh.centres),
-                    np.eye(len(turn)),
-                )
-            self.curves.append(replace(curve, powers=packed(rotated(curve.powers, turn))))
+        self.laws = [law_of(one, problem.mesh) for one in self.materials]
+        steered = [m for m, one in enumerate(self.materials) if has_given_axes(one)]
+        self._given_axes = {m: given_axes(self.materials[m], problem.mesh) for m in steered}
 
-        own = np.array([curve(0.5) for curve in self.curves])
+        stiffest = int(np.argmax([law.modulus for law in self.laws]))
+        self.empty = self.laws[stiffest].isotropic(VOID_STIFFNESS)
+        own = [law.curve(0.5) for law in self.laws if isinstance(law, SolidLaw)]
         varies = self.parametric or self.embeddings or self._given_axes
-        constant = not varies and len(own) < own.shape[1]
-        self.basis = own if constant else own[:0]
-        stiffest = int(np.argmax([_modulus(one) for one in self.materials]))
-        if constant:
-            self.empty = VOID_STIFFNESS * np.eye(len(own))[stiffest]
-        else:
-            modulus = VOID_STIFFNESS * _modulus(self.materials[stiffest]) / 2
-            self.empty = packed(np.asarray(isotropic(modulus, 0.3, problem.mesh.dim, "stress")))
+        self.basis = np.empty((0, len(self.empty)))
+        if not varies and 0 < len(own) < len(self.empty):
+            self.basis, self.empty = np.array(own), VOID_STIFFNESS * np.eye(len(own))[stiffest]
         self.void = CellTensors(self.empty[None], self.basis).matrices()[0]
-        self.allowed = problem.allowed
+        self.allowed, self._covered = problem.allowed, covered_cells(problem)
+        turning = self.embeddings.items() if problem.mesh.shell else ()
+        self._transports = {m: Transport(problem.mesh.axes, one.order) for m, one in turning}
         self._cost = 25 * problem.mesh.dim**2 // 9 * (
-            len(own) + 2 * len(self.parametric)
+            len(self.laws) + 2 * len(self.parametric)
         ) + 60 * problem.mesh.dim**2 * len(self.embeddings)
         self.settle(problem.fill)
 
@@ -119,7 +112,10 @@ class DesignSpace:
         self._maps, self._turning_maps = self._maps_for(len(self.materials), mirrored), {}
         for m, embedding in self.embeddings.items():
             mirrored = partial(mirrored_embedding, self.materials[m], embedding)
-            self._turning_maps[m] = self._maps_for(0, mirrored)
+            if transport := self._transports.get(m):
+                self._turning_maps[m] = transport.around(self._maps_for(0, transport.mirrored))
+            else:
+                self._turning_maps[m] = self._maps_for(0, mirrored)
 
     def mixture(self, variables: Variables, penalty: Penalty) -> Mixture:
         """The densities and parameters, mapped and projected, and the mass that they make."""
@@ -144,6 +140,7 @@ class DesignSpace:
             project(filled[span], penalty.beta, 0.5, solid[:, span])
             if self._mapped is not self.designed:  # a region weighs in full all the same
                 solid[0, span][self.fill[span] > VOID] = 1
+            self._cover(solid, span)
             if count > 1:
                 # A material fills even where it is not allowed, so that sections leave no seam.
                 if self._restricted:
@@ -188,17 +185,18 @@ class DesignSpace:
                 coverage = np.where(self.designed[span], self._coverage[span], 1)
                 project(mixture.filled[span] * coverage, penalty.beta, edge, bearing[:, span])
                 bearing[1, span] *= coverage
+            self._cover(bearing, span)
             weights[:, span] = simp(bearing[0, span], mixture.shares[:, span], penalty.powers)
             if len(self.basis):
                 coefficients[span] = weights[:, span].T + self.empty
                 return
             coefficients[span] = self.empty
-            for m, curve in enumerate(self.curves):
+            for m, law in enumerate(self.laws):
                 if m in raw:
                     rotations[m][span] = self.embeddings[m].nearest(means[m][:, span], raw[m][span])
                 rotation = rotations[m][span] if m in rotations else None
-                add_stiffness(
-                    coefficients[span], weights[m, span], curve, mixture.fraction[m, span], rotation
+                law.add(
+                    coefficients[span], weights[m, span], mixture.fraction[m, span], rotation, span
                 )
 
         by_slices(stiffen, cells, self._cost)
@@ -225,10 +223,10 @@ class DesignSpace:
             volumes = self.volumes[span]
             energies = -by.energies[span]
             energy = energies.T if len(self.basis) else np.empty(shares.shape)
-            for m, curve in enumerate([] if len(self.basis) else self.curves):
+            for m, law in enumerate([] if len(self.basis) else self.laws):
                 rotation = field.rotations[m][span] if m in field.rotations else None
-                energy[m], slope, torque = stored_energy(
-                    energies, curve, mixture.fraction[m, span], rotation
+                energy[m], slope, torque = law.stored(
+                    energies, mixture.fraction[m, span], rotation, span
                 )
                 if m in self.parametric:
                     row = count + self.parametric.index(m)
@@ -266,6 +264,11 @@ class DesignSpace:
         derivatives = [field.transposes[m](one[None])[0] for m, one in pulled.items()]
         gain, cost = mixture.transposed(both)
         return Sensitivities(gain, cost, self._torques(variables, derivatives))
+
+    def _cover(self, projected: np.ndarray, span: slice) -> None:
+        """A cell of a shell that is under a load is whole, unless it is settled otherwise."""
+        if self._covered.size:
+            projected[:, span][:, self._covered[span] & self.designed[span]] = [[1], [0]]
 
     def _maps_for(
         self, densities: int, mirrored: Callable[[int, np.ndarray], np.ndarray]
@@ -309,7 +312,3 @@ def _embedded(embedding: Embedding | CircularMean, rotation: np.ndarray) -> np.n
     return np.hstack(
         by_slices(lambda span: embedding(rotation[span]), len(rotation), 5 * embedding.width)
     )
-
-
-def _modulus(material: Material) -> float:
-    return float(np.linalg.eigvalsh(material.stiffness).max())

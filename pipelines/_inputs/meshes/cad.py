@@ -28,11 +28,14 @@ _SECONDS, _SECONDS_A_BYTE, _SECONDS_A_NODE = 300.0, 5e-5, 0.01
 _INSTALL = 'pip install ".[cad]"'
 
 
-def mesh_shape(path: Path, cell_size: float | None, order: int | None) -> Draft:
+def mesh_shape(
+    path: Path, cell_size: float | None, order: int | None, shell: bool = False
+) -> Draft:
     """Mesh a shape. Lengths, and `cell_size`, are in the file's own unit.
 
     Without a size, the mesh follows the shape closely and is meant for voxels to be laid over: it
-    has curved cells, or an STL's own facets. A script sets its own sizes.
+    has curved cells, or an STL's own facets. A script sets its own sizes. A `shell` gets curved
+    cells to be solved on.
     """
     suffix = path.suffix.lower()
     data = path.read_bytes()
@@ -47,7 +50,8 @@ def mesh_shape(path: Path, cell_size: float | None, order: int | None) -> Draft:
             "order": None if order is None else int(order),
             "millimetres": millimetres or 1.0,
             "volume": surface.volume() if surface and not surface.flat else None,
-            "faithful": cell_size is None and suffix != ".geo",
+            "faithful": cell_size is None and suffix != ".geo" and not shell,
+            "shell": shell,
             "most_nodes": topopt.resources().memory / _BYTES_A_NODE,
         }
         if surface:

@@ -38,7 +38,7 @@ def load(request: Request) -> None:
             _load_surface(request.faithful, *np.load(request.folder / "surface.npz").values())
             pieces = {}
         else:
-            pieces = _load_solids(shape, request.folder)
+            pieces = _load_solids(shape, request.folder, request.shell)
         set_options({"Mesh.ScalingFactor": 1 / request.millimetres, "Mesh.MeshSizeFromPoints": 0})
     if not model.getPhysicalGroups():
         _name_entities(pieces)
@@ -60,10 +60,10 @@ def _name_entities(pieces: Pieces) -> None:
                 report["renumbered"].append(name)
 
 
-def _load_solids(shape: Path, folder: Path) -> Pieces:
+def _load_solids(shape: Path, folder: Path, shell: bool) -> Pieces:
     occ.importShapes(str(shape), highestDimOnly=False)
     occ.synchronize()
-    if model.getDimension() == 2 and extent().min() > 1e-5 * extent().max():
+    if not shell and model.getDimension() == 2 and extent().min() > 1e-5 * extent().max():
         pieces = _sew(folder)
     else:
         pieces = join(part(), folder) if len(part()) > 1 else {}
@@ -96,7 +96,7 @@ def _sew(folder: Path) -> Pieces:
     if not all(map(_is_closed, solids)):
         raise Refusal(
             "the faces neither enclose a solid nor lie in a plane x, y or z = constant: close "
-            "the gaps, and export the part as a solid, best as STEP"
+            'the gaps, and export the part as a solid, best as STEP; or set plane = "shell"'
         )
     origins = matched(marks_of(model.getEntities(2)), faces)
     joined = join(solids, folder) if len(solids) > 1 else {}

@@ -1,6 +1,7 @@
 """Meshing the shape in Gmsh's model. It runs in Gmsh's process, which `cad_launcher` starts."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import gmsh
@@ -26,6 +27,7 @@ from .cad_model import (
 # Cells to a full turn, for each further try. The chords of a thin wall's two sides cross unless
 # their sag, which falls with the square of this number, is less than its thickness.
 _CELLS_A_TURN = (20, 40, 80, 160)
+_SHELL_CELLS = 40  # along a shell's longest side, unless their size is given
 _CELLS_ALONG = 20  # a shape's longest side, where it is flat and the mesh is only to follow it
 _MISFIT = 0.02  # the share of the shape's volume by which a close mesh may differ from it
 
@@ -52,6 +54,10 @@ def _mesh(request: Request) -> None:
     set_options({"General.NumThreads": 1} | {f"Mesh.MaxNumThreads{dim}D": 1 for dim in (1, 2, 3)})
     if request.faithful:
         _follow(request)
+    elif request.shell and not request.size and not request.shape.lower().endswith(".geo"):
+        size = extent().max() / _SHELL_CELLS
+        set_options({"Mesh.MeshSizeFromCurvature": _CELLS_A_TURN[0], "Mesh.MeshSizeMin": size / 4})
+        _mesh_to_size(replace(request, size=size / request.millimetres), request.order or 2)
     else:
         _mesh_to_size(request, order)
     set_options({"Mesh.MshFileVersion": 4.1, "Mesh.Binary": 1, "Mesh.SaveParametric": 0})

@@ -35,6 +35,7 @@ class Request:
     volume: float | None  # of an STL
     most_nodes: float
     faithful: bool  # the mesh stands for the shape itself, with cells of any size that follow it
+    shell: bool  # its faces enclose no solid
 
 
 def set_options(options: dict[str, Any]) -> None:

@@ -16,6 +16,7 @@ from .draft import Draft, Key
 from .inertia import Asked, Inertia
 from .loads import Loads
 from .sections import section_materials
+from .shells import is_shell
 from .supports import deck_supports
 
 _PARTS: tuple[Part, ...] = ("support", "load", "material", "heat")
@@ -25,12 +26,20 @@ _FACES = {2: "line", 3: "triangle", 4: "quad"}
 class Conditions:
     """A file's mesh, and those `parts` of its deck that the problem file leaves to it."""
 
-    def __init__(self, draft: Draft, name: str, parts: Collection[str]) -> None:
+    def __init__(
+        self, draft: Draft, name: str, parts: Collection[str], plane: str | None = None
+    ) -> None:
+        """Unless a `plane` is asked for, a deck of shell elements that bend is a shell."""
         self._deck = deck = draft if isinstance(draft, Deck) else Deck()
         self._name = name
         self.parts = [part for part in _PARTS if part in parts and isinstance(draft, Deck)]
         if not (deck.heating.temperatures or deck.refusals.get("heat")):
             self.parts = [part for part in self.parts if part != "heat"]
+        self._shell = draft.dim == 2 and (
+            plane == "shell" or (not plane and is_shell(deck, self.parts))
+        )
+        self._inert = all(one.expansion is None for one in deck.sections) and not deck.expands
+        deck.sections = deck.stacks if self._shell else deck.sections
         self._check(draft.dropped)
         self._taken = deck if self.parts else Deck()
         draft.connected |= bool(self._taken.spiders or self._taken.ties or self._taken.relations)
@@ -39,7 +48,7 @@ class Conditions:
             self._name_faces([load for case in deck.cases.values() for load in case.faces])
         if "heat" in self.parts:
             self._name_faces(deck.heating.fluxes)
-        self._reduced = draft.reduced()
+        self._reduced = draft.reduced(self._shell)
         self.mesh = self._reduced.mesh
         self.plane = deck.plane if self.mesh.dim == 2 else None
         self.elements = deck.elements
@@ -48,7 +57,7 @@ class Conditions:
     @property
     def thicknesses(self) -> list[float]:
         given = {one.thickness for one in self._deck.sections if one.thickness is not None}
-        return sorted(given) if self.mesh.dim == 2 else []
+        return sorted(given) if self.mesh.cell_dim == 2 else []
 
     def inertia(self, asked: Asked) -> Inertia:
         """The deck's mass."""
@@ -69,9 +78,9 @@ class Conditions:
         return deck_supports(cases, self._reduced, self.connections, named=self.has_loads)
 
     def loads(self, inertia: Inertia) -> list[topopt.Load]:
-        deck, oriented = self._deck, self.mesh.dim == 3 or self.elements.startswith("CP")
+        deck, oriented = self._deck, self.mesh.cell_dim == 3 or self.elements.startswith("CP")
         landing = Loads(self._reduced, self.connections, inertia, self._faces, oriented)
-        inert = "material" in self.parts and all(one.expansion is None for one in deck.sections)
+        inert = "material" in self.parts and self._inert
         loads = []
         for name, case in deck.cases.items():
             if deck.expanding and any(rise.values.any() for rise in case.rises):
@@ -141,6 +150,7 @@ class Conditions:
 
     def _check(self, dropped: list[str]) -> None:
         deck, used = self._deck, [*self.parts, "model"] if self.parts else []
+        used += ["shell" if self._shell else "flat"] * ("material" in used)
         refusals = [text for part in deck.refusals if part in used for text in deck.refusals[part]]
         dropped = [name for name in dropped if not used or name not in deck.represented]
         if dropped and used:
@@ -177,6 +187,8 @@ class Conditions:
     def _name_faces(self, loads: list[FaceLoad]) -> None:
         """A group for each shape of face in each load, which keeps the faces in their order."""
         for load in (load for load in loads if load not in self._faces):
+            if self._shell and load.corners.shape[1] > 2:
+                continue
             counts, self._faces[load] = (load.corners >= 0).sum(axis=1), []
             for count in np.unique(counts):
                 key = f"loaded faces {len(self._faces)}.{count}"

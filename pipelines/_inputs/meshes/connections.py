@@ -17,12 +17,14 @@ from .members import arm, bushing
 
 
 class Connections:
-    """axes:  a problem's names for the freedoms of a point, which are `kept` (3 or 6, 6) of six."""
+    """axes:  a problem's names for the freedoms of a point, which are `kept` (3 or 6, 6) of six.
+    own:   how many of them a node of the mesh has.
+    """
 
     def __init__(self, deck: Deck, reduced: Reduced) -> None:
         self._reduced, self._dim, own = reduced, reduced.mesh.dim, reduced.axes
         self.axes = ["x", "y", "rz"] if self._dim == 2 else ["x", "y", "z", "rx", "ry", "rz"]
-        self.kept = np.eye(6)
+        self.kept, self.own = np.eye(6), 6 if reduced.mesh.shell else self._dim
         if self._dim == 2:
             self.kept = np.vstack([self.kept[own], np.r_[0, 0, 0, np.cross(*np.eye(3)[own])]])
         self._rigids: dict[str, topopt.Rigid] = {}
@@ -83,6 +85,8 @@ class Connections:
                 return ""
             if spider.axes is not None and not spider.joined[:3].all():
                 return ""
+            if reduced.mesh.shell and not spider.joined.all():
+                return ""
             joined = np.ones_like(joined)
         elif (nodes < 0).any() or np.ndim(spider.weights) > 1:  # type: ignore[arg-type]
             return ""
@@ -93,7 +97,7 @@ class Connections:
         point = None if spider.centred else self._point(label)[reduced.axes]
         name = self._new(_name_of(label), point=point, **keys)
         for k in np.flatnonzero(joined).tolist():
-            meshed = not spider.rigid and k < dim and reduced.numbers_of([label])[0] >= 0
+            meshed = not spider.rigid and k < self.own and reduced.numbers_of([label])[0] >= 0
             if meshed or (label, k) in self._owners:
                 terms = [{"rigid": name, "axis": self.axes[k], "factor": -1}, self._end(label, k)]
                 self._equations.append(topopt.Equation(terms=terms))
@@ -112,6 +116,8 @@ class Connections:
             return
         origin, meshed = self._point(spider.reference), self._reduced.numbers_of(spider.nodes) >= 0
         turning = np.isin(spider.nodes, list(self._turning))
+        if self._reduced.mesh.shell:  # its nodes have rotations, which a `Rigid` joins
+            turning = np.where(meshed, not name, turning)
         for k in np.flatnonzero(turning | ~meshed if name else spider.nodes >= 0):
             joined = spider.joined & np.repeat([not (name and meshed[k]), turning[k]], 3)
             if (label := spider.nodes[k]) != spider.reference:
@@ -152,7 +158,7 @@ class Connections:
 
     def _end(self, label: int, k: int) -> dict[str, Any]:
         if (label, k) not in self._owners:
-            if k < self._dim and (node := int(self._reduced.numbers_of([label])[0])) >= 0:
+            if k < self.own and (node := int(self._reduced.numbers_of([label])[0])) >= 0:
                 return {"node": node, "axis": self.axes[k]}
             if label not in self._alone:
                 point = self._point(label)[self._reduced.axes]

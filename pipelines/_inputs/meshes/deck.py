@@ -6,7 +6,7 @@ known later, from what the problem file leaves out.
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -14,8 +14,21 @@ import numpy as np
 from .draft import Draft, Key
 
 # A section of the problem file that a deck can stand in for. "model" goes with any of them, and
-# so does "mass" if there is gravity or a frequency.
-Part = Literal["support", "load", "material", "heat", "model", "mass"]
+# so does "mass" if there is gravity or a frequency. "flat" and "shell" go with its materials, if
+# its cells are solved in their plane or as a shell.
+Part = Literal["support", "load", "material", "heat", "model", "mass", "flat", "shell"]
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """A ply of a shell. Its `stiffness` is 6 × 6 in its own axes, and its `angle` in degrees."""
+
+    material: str
+    stiffness: np.ndarray
+    density: float | None
+    thickness: float
+    angle: float = 0.0
+    strength: dict[str, list[float]] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +40,9 @@ class Section:
     density:    None if the deck gives none. Neither that nor zero has weight.
     thickness:  of plane elements and shells; None if the deck gives none.
     cylinder:   two points on a line. The tensors are then in the cylindrical axes about it.
+
+    That of a shell has `layers` in place of a stiffness, and an `offset` and a `direction` as a
+    `topopt.Material` has.
     """
 
     cells: Key
@@ -37,6 +53,19 @@ class Section:
     conductivity: np.ndarray | None = None
     expansion: np.ndarray | None = None
     cylinder: np.ndarray | None = None
+    layers: Sequence[Layer] = ()
+    offset: float = 0.0
+    direction: np.ndarray | None = None
+
+    @classmethod
+    def of_layers(
+        cls, cells: Key, layers: Sequence[Layer], offset: float, direction: np.ndarray | None
+    ) -> "Section":
+        name = "/".join(dict.fromkeys(one.material for one in layers))
+        thickness = sum(one.thickness for one in layers)
+        density = sum((one.density or 0) * one.thickness for one in layers) / thickness
+        plain = cls(cells, name, np.zeros((6, 6)), density, thickness)
+        return replace(plain, layers=layers, offset=offset, direction=direction)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +145,7 @@ class FaceLoad:
     """A load on faces, or the edges of plane cells, by their `corners` (f, 2 to 4), padded with -1.
 
     The corners run about the normal out of the loaded cell, and an edge has that cell on its left.
-    Only this tells the sides of a face between two cells apart.
+    Only this tells the sides of a face between two cells apart. On a shell, a face is a cell.
 
     pressure:  (f,), or (f, corners) if it varies within a face; positive into the cell.
     traction:  (f, 3), force per area in the global axes.
@@ -215,6 +244,8 @@ class Deck(Draft):
 
     plane:     "stress" or "strain", if the elements say so.
     elements:  the name of those elements, such as "CPS" or "shell".
+    stacks:    the sections of flat cells, for solving them as a shell; and whether the material
+               of any `expands`.
     keywords:  those of each part that the file has, to say what was taken and what ignored.
     refusals:  what would change the answer and cannot be represented, each with its remedy. It
                is an error only if that part is taken from the deck.
@@ -230,6 +261,8 @@ class Deck(Draft):
         self.plane: str | None = None
         self.elements = ""
         self.sections: list[Section] = []
+        self.stacks: list[Section] = []
+        self.expands = False
         self.spiders: list[Spider] = []
         self.relations: list[Relation] = []
         self.ties: list[Glue] = []

@@ -58,7 +58,10 @@ class DesignSpace:
             return None
         design, designed = self._design, self._designed
         densities = np.array([one.density_at() for one in self._materials])[self._owners]
-        volumes = thickness * self._mesh.volumes
+        depths = [
+            thickness if one.thickness is None else one.thickness[0] for one in self._materials
+        ]
+        volumes = np.array(depths)[self._owners] * self._mesh.volumes
         masses, limits = densities * volumes, []
         unread = [*design.unread, *["no design space"] * (not design.cells)]
         for budget, most in design.budgets:

@@ -139,7 +139,15 @@ class Draft:
         """The elements that carry stiffness and are not among the cells."""
         return [name for name, dim in self._structural.items() if dim < max(self.dim, 2)]
 
-    def reduced(self) -> Reduced:
+    def flat_axis(self) -> int | None:
+        """The axis that is normal to all of its cells, if they are flat and one is."""
+        if self.dim != 2 or not self._labels:
+            return None
+        used = np.concatenate([block.nodes.ravel() for block in self._blocks if block.dim == 2])
+        points = np.concatenate(self._points)[np.isin(np.concatenate(self._labels), used)]
+        return _flat_axis(points) if len(points) else 2
+
+    def reduced(self, shell: bool = False) -> Reduced:
         dim = self.dim
         if dim < 2 or not self._labels:
             raise InputError(
@@ -181,9 +189,10 @@ class Draft:
 
         used = np.zeros(len(twin), bool)
         used[cells] = True
-        axes = _plane_of(points[used[:-1]]) if dim == 2 else [0, 1, 2]
+        shell &= dim == 2
+        axes = _plane_of(points[used[:-1]]) if dim == 2 and not shell else [0, 1, 2]
         numbers = np.where(used, used.cumsum() - 1, -1)[twin[:-1]]
-        mesh = topopt.Mesh(points[:, axes], cells, groups)
+        mesh = topopt.Mesh(points[:, axes], cells, groups, shell)
         if not self.connected:
             _note_pieces(mesh)
         return Reduced(mesh, labels, points, numbers, axes)
@@ -199,8 +208,8 @@ def _note_pieces(mesh: topopt.Mesh) -> None:
         place = ", ".join(f"{x:.6g}" for x in (points.min(axis=0) + points.max(axis=0)) / 2)
         warnings.warn(
             f"the mesh is in {len(sizes)} pieces that are not joined by any "
-            f"{'face' if mesh.dim == 3 else 'edge'}, the smallest around ({place}): if they are "
-            "meant as one part, close the gaps or merge the nodes where they meet",
+            f"{'face' if mesh.cell_dim == 3 else 'edge'}, the smallest around ({place}): if they "
+            "are meant as one part, close the gaps or merge the nodes where they meet",
             stacklevel=1,
         )
 
@@ -309,15 +318,20 @@ def _twins(points: np.ndarray) -> np.ndarray:
     return np.unique(place, return_index=True)[1][place]
 
 
-def _plane_of(points: np.ndarray) -> list[int]:
+def _flat_axis(points: np.ndarray) -> int | None:
     spread = np.ptp(points, axis=0)
     flat = np.flatnonzero(~(spread > 1e-6 * np.nan_to_num(spread).max()))
-    if not flat.size:
+    return int(flat[-1]) if flat.size else None
+
+
+def _plane_of(points: np.ndarray) -> list[int]:
+    if (normal := _flat_axis(points)) is None:
         raise InputError(
-            "the cells are surfaces that do not lie in a plane x, y or z = constant: for a 2D "
-            "part, turn it into one; for a 3D one, mesh the volume and put it into a physical group"
+            "the cells are surfaces that do not lie in a plane x, y or z = constant: for a shell, "
+            'set plane = "shell"; for a 2D part, turn it into such a plane; for a 3D one, mesh the '
+            "volume and put it into a physical group"
         )
-    axes = [axis for axis in range(3) if axis != flat[-1]]
+    axes = [axis for axis in range(3) if axis != normal]
     if axes != [0, 1]:
         first, second = ("xyz"[axis] for axis in axes)
         warnings.warn(

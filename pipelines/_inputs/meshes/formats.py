@@ -27,13 +27,16 @@ _UNSUPPORTED = {
 }
 
 
-def read_draft(path: Path, cell_size: float | None = None, order: int | None = None) -> Draft:
+def read_draft(
+    path: Path, cell_size: float | None = None, order: int | None = None, shell: bool = False
+) -> Draft:
     """Read a file in whichever format it has.
 
-    `cell_size` and `order` are for a shape that has yet to be meshed.
+    `cell_size` and `order` are for a shape that has yet to be meshed. If it is a `shell`, its faces
+    are not taken for the surface of a solid.
     """
     try:
-        return _read(path, cell_size, order)
+        return _read(path, cell_size, order, shell)
     except Exception as error:
         if exit_status(error):
             raise
@@ -43,7 +46,7 @@ def read_draft(path: Path, cell_size: float | None = None, order: int | None = N
         ) from error
 
 
-def _read(path: Path, cell_size: float | None, order: int | None) -> Draft:
+def _read(path: Path, cell_size: float | None, order: int | None, shell: bool) -> Draft:
     with path.open("rb") as stream:
         head = stream.read(2**16)
     if not head:
@@ -51,12 +54,14 @@ def _read(path: Path, cell_size: float | None, order: int | None) -> Draft:
     if head.startswith(b"version https://git-lfs"):
         raise InputError("this is only Git LFS's pointer to the file: fetch it with git lfs pull")
     suffix = path.suffix.lower()
-    if suffix == ".stl" and cell_size is None and is_flat(path.read_bytes()):
+    if suffix == ".stl" and shell and cell_size is not None:
+        raise InputError("a shell's STL is its mesh: remove cell_size")
+    if suffix == ".stl" and cell_size is None and (shell or is_flat(path.read_bytes())):
         from .other import read_flat_stl
 
         return read_flat_stl(path)
     if suffix in SHAPES:
-        return mesh_shape(path, cell_size, order)
+        return mesh_shape(path, cell_size, order, shell)
     if cell_size is not None:
         raise InputError(
             f"cell_size is for a shape ({', '.join(SHAPES)}), and has no effect on a file that is "

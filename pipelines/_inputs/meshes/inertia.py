@@ -133,7 +133,7 @@ class Inertia:
         """The reference point that its node moves with, or ""; and whether that node turns."""
         dim, shares = self._reduced.mesh.dim, [*self._connections.shares(mass.node)]
         name = next((name for name, own in shares if own[:dim].any()), "")
-        turns = any(own[dim:].any() for _, own in shares)
+        turns = self._reduced.mesh.shell or any(own[dim:].any() for _, own in shares)
         if not name and self._reduced.numbers_of([mass.node])[0] < 0:
             raise _unrepresented(f"{mass.name}, on node {mass.node % INSTANCE} of no cell,")
         if mass.offset.any() and not turns:

@@ -12,6 +12,7 @@ from .deck import BodyLoad, Case, FaceLoad, Rise
 from .draft import INSTANCE, Key, Reduced
 from .inertia import Inertia
 from .pressure import pressure_loads
+from .shells import surface_loads
 
 Faces = Mapping[FaceLoad, list[tuple[Key, np.ndarray]]]  # each group, and its rows of the load
 
@@ -48,9 +49,13 @@ class Loads:
             np.add.at(total, reduced.places(labels), values)
         for place in reduced.places(self._connections.labels):
             yield from self._at_point(place, total[place], name) if total[place].any() else ()
+        turning = (reduced.numbers >= 0) & self._mesh.shell
         for wrong, words in (
             (total[:, :3].any(axis=1) & (reduced.numbers < 0), "is loaded, but belongs to no cell"),
-            (total[:, 3:].any(axis=1), "carries a moment, which nothing there passes on"),
+            (
+                total[:, 3:].any(axis=1) & ~turning,
+                "carries a moment, which nothing there passes on",
+            ),
         ):
             if wrong.any():
                 label = reduced.labels[wrong][0] % INSTANCE
@@ -58,6 +63,9 @@ class Loads:
         if total.any():
             forces, on = np.zeros(self._mesh.points.shape), reduced.numbers >= 0
             forces[reduced.numbers[on]] = self._in_plane(total[on, :3], name)
+            if total[:, 3:].any():
+                forces = np.pad(forces, ((0, 0), (0, 3)))
+                forces[reduced.numbers[on], 3:] = total[on, 3:]
             yield topopt.Load(nodal=forces, case=name)
 
     def _at_point(self, place: int, values: np.ndarray, name: str) -> Iterator[topopt.Load]:
@@ -81,6 +89,11 @@ class Loads:
         values[:] = left @ kept
 
     def _on_faces(self, load: FaceLoad, name: str) -> Iterator[topopt.Load]:
+        if load.corners.shape[1] > 2 and self._mesh.cell_dim == 2:
+            if not self._mesh.shell:
+                raise _bending(name)
+            yield from surface_loads(self._reduced, load, name)
+            return
         for key, rows in self._faces[load]:
             facets = self._mesh.groups[key].facets
             if len(facets) != rows.sum():
@@ -132,6 +145,6 @@ class Loads:
 
 def _bending(case: str) -> InputError:
     return InputError(
-        f"in {case!r}, a load acts out of the plate's plane, and bending is not modelled: mesh the "
-        "plate with solid elements, or give [[load]] in a problem file"
+        f"in {case!r}, a load acts out of the plate's plane, and so bends it: set "
+        'plane = "shell", or give [[load]] in a problem file'
     )

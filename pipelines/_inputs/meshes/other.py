@@ -75,7 +75,7 @@ def read_other(path: Path, form: str) -> Draft:
 
 
 def read_flat_stl(path: Path) -> Draft:
-    """Read a flat STL's triangles as a 2D mesh."""
+    """Read an STL's triangles as cells: of a flat plate, or of a shell."""
     return assemble([_piece(_read(path, "stl")[0])])
 
 

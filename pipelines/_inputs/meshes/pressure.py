@@ -50,11 +50,11 @@ def _cell_counts(mesh: topopt.Mesh, facets: np.ndarray) -> np.ndarray:
     """How many cells have all the corners of each facet."""
     member = np.zeros(len(mesh.points) + 1, bool)
     member[facets] = True
-    near = mesh.cells[member[mesh.cells].sum(axis=1) >= mesh.dim]
+    near = mesh.cells[member[mesh.cells].sum(axis=1) >= mesh.cell_dim]
     corners = _incidence(facets, len(mesh.points))
     shared = (corners @ _incidence(near, len(mesh.points)).T).tocoo()
     sizes = corners.sum(axis=1)[shared.row]
-    whole = (shared.data == sizes) & (sizes >= mesh.dim)  # a collapsed face is no face
+    whole = (shared.data == sizes) & (sizes >= mesh.cell_dim)  # a collapsed face is no face
     return np.bincount(shared.row[whole], minlength=len(facets))
 
 

@@ -6,6 +6,7 @@ import topopt
 
 from ..._errors import InputError
 from .deck import Section
+from .shells import stack_of
 from .voigt import VOIGT, rotated
 
 
@@ -18,6 +19,8 @@ def section_materials(
     indices = []
     for section in sections:
         tensors = (section.stiffness, section.conductivity, section.expansion, section.cylinder)
+        stack = [np.append(x.stiffness, [x.thickness, x.angle]) for x in section.layers]
+        tensors += (section.direction, np.array(section.offset), *stack)  # type: ignore[assignment]
         key = section.material, b"".join(b"" if x is None else x.tobytes() for x in tensors)
         if key not in found:
             count = sum(name == section.material for name, _ in found)
@@ -32,6 +35,8 @@ def section_materials(
 def _material(
     section: Section, name: str, axes: list[int], plane: str, density_factor: float
 ) -> topopt.Material:
+    if section.layers:
+        return stack_of(section, name, density_factor)
     stiffness, row, conductivity = section.stiffness, None, section.conductivity
     expansion, line, young_z = section.expansion, section.cylinder, None
     if line is not None and len(axes) == 2:

@@ -83,12 +83,16 @@ def _holds(held: Held, reduced: Reduced, connections: Connections) -> Iterator[_
             for a in np.flatnonzero(slanted[row] & own[:dim].any()).tolist():
                 yield _Hold(name, held.values[row, [a]] / sizes[row, a], ways=ways[row, [a]])
             nodes[row] = -1 if own[:dim].any() else nodes[row]
-    for k in range(dim):
+    for k in range(connections.own):
         for rows in _patches(reduced.mesh, nodes, along[:, k]):
             yield _Hold(nodes[rows], moved[rows, k], k)
     for a in range(3):
         for rows in _patches(reduced.mesh, nodes, slanted[:, a]):
             yield _Hold(nodes[rows], held.values[rows, a] / sizes[rows, a], ways=ways[rows, a])
+        turned = which[:, 1, a] & oblique[:, 1] & reduced.mesh.shell
+        for rows in _patches(reduced.mesh, nodes, turned):
+            about = np.pad(ways[rows, a], ((0, 0), (3, 0)))
+            yield _Hold(nodes[rows], held.values[rows, 3 + a], ways=about)
 
 
 def _patches(mesh: topopt.Mesh, nodes: np.ndarray, chosen: np.ndarray) -> list[np.ndarray]:
@@ -106,14 +110,14 @@ def _patches(mesh: topopt.Mesh, nodes: np.ndarray, chosen: np.ndarray) -> list[n
 
 def _keys(holds: list[_Hold], reduced: Reduced, connections: Connections) -> dict[str, Any]:
     """Those of one `Support`, but for a group."""
-    first, dim = holds[0], reduced.mesh.dim
+    first = holds[0]
     keys: dict[str, Any] = {"rigid": first.place} if isinstance(first.place, str) else {}
 
     def given(rows: np.ndarray) -> np.ndarray:
         """One vector, or else one for each node of the mesh."""
         if np.abs(rows - rows[0]).max() <= 1e-12 * np.abs(rows).max():
             return rows[0]
-        table = np.zeros(reduced.mesh.points.shape)
+        table = np.zeros((len(reduced.mesh.points), rows.shape[1]))
         table[first.place] = rows
         return table
 
@@ -121,7 +125,7 @@ def _keys(holds: list[_Hold], reduced: Reduced, connections: Connections) -> dic
         ways = first.ways / np.linalg.norm(first.ways, axis=1, keepdims=True)
         keys["direction"], values = given(ways), first.values[:, None] * ways
     else:
-        values = np.zeros((len(first.values), len(connections.axes) if keys else dim))
+        values = np.zeros((len(first.values), len(connections.axes) if keys else connections.own))
         keys["fix"] = [connections.axes[k] for k in sorted(hold.axis for hold in holds)]
         for hold in holds:
             values[:, hold.axis] = hold.values

@@ -40,7 +40,9 @@ def test_a_ball_cut_from_a_box_leaves_the_exact_volume_in_good_cells(dim, radius
     curved = Curved.of(mesh)
     points = curved.points(mesh.points, curved.attachment(surfaces))
     hole = np.pi * radius**dim * (1, 4 / 3)[dim - 2]
-    assert 1 - signed_volumes(points, curved.nodes(dim))[0].sum() == pytest.approx(hole, rel=2e-3)
+    assert 1 - signed_volumes(points, curved.nodes(dim), dim)[0].sum() == pytest.approx(
+        hole, rel=2e-3
+    )
     assert measures(mesh.points, facets).min() > 0
 
 

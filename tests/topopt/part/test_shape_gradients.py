@@ -6,19 +6,11 @@ from functools import cache
 import numpy as np
 import pytest
 from conditions import NAMES, stated
+from differences import confirm_shape_gradient, first_part, nudged
 
 import topopt
 from topopt import Limit
 from topopt._materials.tensors import rotations
-from topopt._part.analysis import Analysis
-from topopt._part.background import Background
-from topopt._part.contents import Sources
-from topopt._part.controls import Controls
-from topopt._part.domain import Domain
-from topopt._part.level_set import first_level_set
-from topopt._part.part import Part
-from topopt._responses.body import state_of
-from topopt._responses.shape import THERMAL, ShapeDerivatives
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -88,22 +80,12 @@ def solved(dim, condition=None):
     turns = np.outer(0.3 * centres[:, 0], [0.2, 0.1, 1][6 - 2 * dim :])
     design = topopt.Design((density > 0.5) - 1, 0.2 + 0.1 * centres[:, 0], rotations(turns))
     result = topopt.optimize(problem, topopt.Settings(iterations=1, bound_solves=0))
-    result = replace(result, design=design, density=density[:, None])
-    background = Background(domain := Domain(problem, design.solid))
-    level, bounds = first_level_set(result, domain, background, None)
-    return Analysis.of(Part.first(domain, Sources(result, background), level, None, bounds))
+    return first_part(replace(result, design=design, density=density[:, None]))
 
 
 @cache
-def nudged(dim, condition, kind):
-    """A random move of the controls of one kind, and the measurements on either side."""
-    part = solved(dim, condition).part
-    controls = Controls(part, 0)
-    chosen = controls.kinds == 0 if kind == "shape" else controls.kinds > 0
-    moves = np.random.default_rng(0).uniform(-0.5, 1, len(chosen)) * chosen * 1e-3
-    sides = [controls.applied(sign * moves) for sign in (1, -1)]
-    sides = [Analysis.of(part.moved(level).adapted(adaptation)) for level, adaptation in sides]
-    return controls, moves, [side.merit.measurements for side in sides]
+def moved(dim, condition, kind):
+    return nudged(solved(dim, condition), kind)
 
 
 @pytest.mark.parametrize("kind", ["shape", "material"])
@@ -121,26 +103,5 @@ def test_finite_differences_under_each_condition(dim, condition, kind):
 
 
 def confirm_gradient(dim, condition, name, kind):
-    analysis, k = solved(dim, condition), 1 + list(QUANTITIES).index(name)
-    (controls, moves, sides), measurement = (
-        nudged(dim, condition, kind),
-        analysis.merit.measurements[k],
-    )
-    part, weights = analysis.part, np.random.default_rng(1).random(len(measurement.values))
-    if name == "buckling":  # the lowest of each case: modes far above it are found roughly
-        factors = measurement.values.reshape(len(analysis.body.problem.cases), -1)
-        weights *= (factors == factors[:, :1]).ravel()
-    derivatives = ShapeDerivatives(analysis.body, part.velocity, part.sources, controls.fields)
-    found, loads = derivatives.direct(measurement.gradient(weights))
-    state, heat = state_of(analysis.body), loads.pop(THERMAL, np.zeros(len(part.velocity)))
-    for case, load in loads.items():
-        adjoint = state.elastic.stiffness_in(case).solve(load.reshape(1, -1), None, 1e-12)[0]
-        found += derivatives.through(case) @ adjoint[: part.velocity.size]
-        if (coupling := derivatives.coupling(case)) is not None:
-            heat = heat + coupling @ adjoint[: part.velocity.size]
-    found += (
-        derivatives.through(THERMAL) @ state.thermal.stiffness.solve(heat[None], None, 1e-12)[0]
-    )
-    predicted = found @ controls.matrix() @ np.append(moves, 0)
-    measured = weights @ (sides[0][k].values - sides[1][k].values) / 2
-    assert predicted == pytest.approx(measured, rel=0.01), name
+    k = 1 + list(QUANTITIES).index(name)
+    confirm_shape_gradient(solved(dim, condition), k, *moved(dim, condition, kind))

@@ -1,21 +1,14 @@
 """Every quantity against a closed form, and its gradient against central differences."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from cases import FIBRE, PLY, copolymers, distorted, mixed
 from conditions import NAMES, heated, ply, stated, tied
+from differences import confirm_gradients
 
 import topopt
 from topopt import Heat, Limit, Load, Material, Objective, PointMass, Problem, Support, Temperature
 from topopt._materials.strength import Criterion
-from topopt._materials.tensors import rotations
-from topopt._problem.problem import responses_of
-from topopt._responses.body import Guesses
-from topopt._responses.evaluator import Evaluator
-from topopt._responses.measurement import Measurement
-from topopt._space.variables import Penalty, Variables
 
 pytestmark = pytest.mark.filterwarnings("ignore::topopt.DesignWarning")
 
@@ -106,49 +99,6 @@ def test_central_differences_under_each_condition(dim, name):
         limits += [Limit("displacement", rigid="pin", most=1)]
     problem = Problem(mesh, materials, **keys, limits=limits, filter_radius=1.1, mass=5)
     confirm_gradients(problem, 2e-3)  # the penalty in the matrix leaves twelve digits
-
-
-def confirm_gradients(problem, step=1e-4):
-    dim, rng = problem.mesh.dim, np.random.default_rng(3)
-    evaluator, penalty = Evaluator.of(problem), Penalty(2.6, 1.4, 2)
-    space, cells, count = evaluator.design_space, len(problem.volumes), len(problem.materials)
-    turns = (len(space.embeddings), cells, 2 * dim - 3)
-    values = rng.uniform(0.3, 0.95, (count + len(space.parametric), cells)) / count
-    base = Variables(values, rotations(0.6 + 0.35 * rng.normal(size=turns)))
-
-    def evaluated(variables):
-        blank = evaluator.equilibrium.blank()
-        return evaluator.evaluate(
-            variables, space.mixture(variables, penalty), blank, Guesses(), 1e-18
-        )
-
-    def measured(variables):
-        body = evaluated(variables).body
-        measurements = [Measurement.of(body, response) for response in responses_of(problem)]
-        return np.array([weights[k] @ one.values for k, one in enumerate(measurements)])
-
-    found, weights, slopes = evaluated(base), [], []
-    for response in responses_of(problem):
-        measurement = Measurement.of(found.body, response)
-        weights.append(rng.uniform(0.5, 1, len(measurement.values)))
-        if response.quantity.spectrum:  # high modes count for little, and are found roughly
-            weights[-1] *= (measurement.values.min() / measurement.values) ** 8
-        slopes.append(evaluator.sensitivities(found, measurement.gradient(weights[-1]))[0])
-
-    ways = [(values * (np.arange(len(values)) < count)[:, None], np.zeros(turns))]
-    ways += [(values - ways[0][0], np.zeros(turns))] * bool(space.parametric)
-    for way, turn in [*ways, (0 * values, rng.uniform(0, 2, turns))]:
-        way = way * rng.uniform(-0.3, 1, way.shape)
-        ends = [
-            measured(
-                replace(base, values=values + h * way, rotation=rotations(h * turn) @ base.rotation)
-            )
-            for h in step * np.array([1, -1, 2, -2])
-        ]
-        expected = [-np.vdot(s.gain, way) - np.vdot(s.torque.swapaxes(1, 2), turn) for s in slopes]
-        assert np.array([8, -8, -1, 1]) @ ends / (12 * step) == pytest.approx(
-            expected, rel=1e-5, abs=1e-9
-        )
 
 
 def solid(mesh, material, supports=(), loads=(), **options):

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...._errors import InputError
 from .cards import Card, real, reals
-from .elements import distinct, joined
+from .elements import among, distinct, joined
 from .frames import unit
 from .keywords import squeezed
 from .materials import Sections
@@ -111,6 +111,7 @@ class ActionReader:
                 label, places = match[1], self._sides(card, words, match)
                 kind = "pressure" if label in ("P", "EDNOR") else "traction"
                 values = _spread(sizes, places) * (1 if kind == "pressure" else _along(direction))
+                values = values * self._sense(card, words, places)[:, None] ** (kind == "pressure")
                 if label.startswith("ED"):  # per length of a shell's edge
                     values = values / self._sections.thickness_of(places // SLOTS)[:, None]
             elif label in ("GRAV", "BX", "BY", "BZ"):
@@ -152,13 +153,22 @@ class ActionReader:
             for block in model.elements.select(sides[sides % SLOTS == own] // SLOTS):
                 shape = block.type
                 on_face = not own or (shape.two_faced and label[1] == "P" and number)
+                whole = shape.dim == model.elements.dim and shape.two_faced and not own
+                if whole and label[1] in ("P", "TRVEC"):
+                    continue
                 if shape.dim != model.elements.dim or (shape.dim == 2 and on_face):
                     raise InputError(
                         f"{label[0]} on the face or length of {shape.name} elements cannot be "
-                        "represented, since bending is not modelled: mesh the part with solids"
+                        "represented: load the cells themselves, and a shell's face by P or TRVEC"
                     )
                 checked_side(shape, int(own), label[0])
         return sides
+
+    def _sense(self, card: Card, words: list[str], sides: np.ndarray) -> np.ndarray:
+        """-1 where a pressure acts along a shell's normal: on its elements, or on its underside."""
+        key = find(self._surfaces.sides, words[0], card.scope)
+        pushed = among(sides // SLOTS, self._surfaces.undersides[key]) if key else True
+        return np.where(pushed & (sides % SLOTS == 0), -1, 1)
 
     def _cells(self, card: Card, words: list[str]) -> np.ndarray:
         """No set at all means every element."""

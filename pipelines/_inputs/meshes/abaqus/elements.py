@@ -186,7 +186,7 @@ def _type_of(name: str) -> ElementType:
         if (match := re.match(start, name)) and int(match[1]) in families:
             return ElementType(name, theory, families[int(match[1])], int(match[1]))
     raise InputError(
-        f"{name} elements are not supported: use plane triangles and quads (CPE, CPS), flat "
+        f"{name} elements are not supported: use plane triangles and quads (CPE, CPS), "
         "shells, or solids (C3D)"
     )
 

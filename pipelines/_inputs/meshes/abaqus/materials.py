@@ -1,22 +1,23 @@
 """Materials, and the sections that give them to elements."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 import topopt
 
 from ...._errors import InputError
-from ..deck import Deck, Section
+from ..deck import Deck, Layer, Section
 from ..members import Stock
 from ..voigt import PAIRS, VOIGT, rotated
-from .cards import Card, deferred, reading, real, reals
+from .cards import Card, deferred, reading, reals
 from .definitions import Definitions
 from .elements import Block, among
 from .frames import axes_through
-from .keywords import INELASTIC, SECTIONS, squeezed
+from .keywords import INELASTIC, SECTIONS
 from .model import Model, find
 from .orientations import Orientations
+from .stacks import Ply, add_stacks, offset_of, plies_of
 
 _CONSTANTS = {
     "ISOTROPIC": 2,
@@ -79,8 +80,18 @@ class Sections:
         if not blocks:
             return
         card.check_options()
-        thickness = _thickness(card) if model.elements.dim == 2 else None
-        self._thicknesses += [(labels, thickness)] if thickness else []
+        thickness = None
+        if model.elements.dim == 2:
+            plies = plies_of(card)
+            self._thicknesses.append((labels, thickness := sum(one.thickness for one in plies)))
+            with deferred(self._deck, card, "shell"):
+                self._add_stacks(card, self._holders[key], blocks, plies)
+            if "COMPOSITE" in card.options or offset_of(card):
+                self._deck.refusals["flat"].append(
+                    f"{card} has plies or an OFFSET, and so bends under loads in its plane: set "
+                    'plane = "shell"'
+                )
+                return
         name, stiffness, density = card.options["MATERIAL"], np.zeros((6, 6)), None
         conductivity = expansion = cylinder = None
         with deferred(self._deck, card):  # a problem file may give the material
@@ -88,7 +99,9 @@ class Sections:
             name, density = material.name, self._density(material)
             conductivity = self._conductivity(material, card, blocks)
             if conductivity is None or material.cards.keys() & {"ELASTIC", *INELASTIC}:
-                stiffness = self._oriented(_stiffness(material, blocks), card, blocks)
+                stiffness = _stiffness(material, blocks)
+                with deferred(self._deck, card, "material" if thickness is None else "flat"):
+                    stiffness = self._oriented(stiffness, card, blocks)
                 expansion = self._expansion(material, card, blocks)
             tensors = [
                 np.outer(x[*PAIRS], x[*PAIRS]) for x in (conductivity, expansion) if x is not None
@@ -107,6 +120,18 @@ class Sections:
                 cylinder,
             )
         )
+
+    def _add_stacks(self, card: Card, cells: str, blocks: list[Block], plies: list[Ply]) -> None:
+        if card.keyword == "MEMBRANE SECTION":
+            raise InputError("a membrane does not resist bending: give it a *SHELL SECTION")
+        layers = []
+        for ply in plies:
+            material = self._material(replace(card, options={"MATERIAL": ply.material}))
+            own = _stiffness(material, []), self._density(material), ply.thickness
+            layers.append(Layer(material.name, *own))
+            self._deck.expands |= "EXPANSION" in material.cards
+        oriented = None if all(_is_isotropic(x.stiffness) for x in layers) else self._orientations
+        add_stacks(self._deck, self._model, oriented, card, cells, blocks, layers)
 
     def stock(self, section: Card) -> Stock:
         """The material of a bar or a beam."""
@@ -202,17 +227,6 @@ class Sections:
         return turned
 
 
-def _thickness(card: Card) -> float:
-    offset = squeezed(card.options.get("OFFSET", ""))
-    if offset in ("SPOS", "SNEG") or real(offset):
-        raise InputError("a shell with an OFFSET bends under loads in its plane: remove it")
-    given = card.rows[0][0] if card.rows else ""
-    thickness = real(given) if given or card.keyword == "SHELL SECTION" else 1.0
-    if thickness <= 0:
-        raise InputError("the thickness is not positive: correct it")
-    return thickness
-
-
 def _stiffness(material: _Material, blocks: list[Block]) -> np.ndarray:
     """In the material's own axes."""
     if other := [card for keyword, card in material.cards.items() if keyword in INELASTIC]:
@@ -233,8 +247,9 @@ def _elastic(kind: str, values: list[float]) -> np.ndarray:
     if kind == "ENGINEERING CONSTANTS":
         return topopt.orthotropic(values[:3], values[3:6], values[6:], dim=3)
     if kind == "LAMINA":  # what is made up here drops out in plane stress
-        along, across, poisson, shear = values[:4]
-        return topopt.orthotropic([along, across, across], [poisson, 0, 0], [shear] * 3, dim=3)
+        along, across, poisson, *shears = values
+        shears = [one or shears[0] for one in shears]
+        return topopt.orthotropic([along, across, across], [poisson, 0, 0], shears, dim=3)
     matrix = np.zeros((6, 6))
     if kind == "ORTHOTROPIC":
         matrix[np.tril_indices(3)], matrix[[3, 4, 5], [3, 4, 5]] = values[:6], values[6:]

@@ -1,5 +1,7 @@
 """The axes that an *ORIENTATION gives to a material, a coupling or a spring."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...._errors import InputError
@@ -36,6 +38,28 @@ class Orientations:
             first = axes[:, normal]
         signs = (1, -1) if (normals @ normals[0] < 0).any() else (1,)
         return [axes_through(sign * normals[0], first)[:, [1, 2, 0]] for sign in signs]
+
+    def on_shell(
+        self, user: Card, name: str, centres: np.ndarray, normals: np.ndarray
+    ) -> np.ndarray:
+        """(e, 3), the material's first axis on each cell, under an orientation's `name` or none."""
+        axes, normal = np.broadcast_to(np.eye(3), (len(centres), 3, 3)), 2
+        if name:
+            user = replace(user, options={"ORIENTATION": name})
+            with reading(card := self._card(user, "material")):
+                if (line := self.cylinder(user)) is None:
+                    own, normal = self._rectangular(card, "material")
+                    axes = axes @ own
+                else:
+                    along, (about, angle) = unit(line[1] - line[0]), reals([*card.rows, []][1], 2)
+                    around, normal = unit(np.cross(along, centres - line[0])), int(about or 1) - 1
+                    axes = np.stack(np.broadcast_arrays(np.cross(around, along), around, along), 2)
+                    axes = axes @ turn(np.eye(3)[normal], angle)
+        normal = normal if self._model.dialect.abaqus else 2
+        first = axes[..., (normal + 1) % 3]
+        upright = np.abs(np.einsum("ei,ei->e", first, normals)) > np.cos(np.radians(0.1))
+        first = np.where(upright[:, None], axes[..., normal], first)
+        return unit(np.cross(np.cross(normals, first), normals))
 
     def cylinder(self, section: Card) -> np.ndarray | None:
         """Two points on the axis, if `of_section` is within a cylindrical system."""

@@ -27,6 +27,7 @@ class Surfaces:
 
     `sides` and `nodes` hold the surfaces of either type, under the model's keys.
 
+    undersides:  the shell elements that each lists by their negative face.
     repeating:  the keys of those that list a side more than once.
     """
 
@@ -35,6 +36,7 @@ class Surfaces:
         self.sides: dict[str, np.ndarray] = {}
         self.nodes: dict[str, np.ndarray] = {}
         self.repeating: set[str] = set()
+        self.undersides: dict[str, np.ndarray] = defaultdict(lambda: np.empty(0, np.int64))
         for card in model.cards_of("SURFACE"):
             with reading(card):
                 self._read(card)
@@ -69,6 +71,8 @@ class Surfaces:
         [elements] = model.elements.select(sides.labels // SLOTS)
         if not among(elements.nodes, model.labels).all():  # the mesh is refused, naming the node
             return corners
+        if sides.type.dim == elements.type.dim:
+            return corners
         cells = model.points_of(elements.nodes[:, : elements.type.corners])
         centres = cells.mean(axis=1, keepdims=True)
         points = model.points_of(corners) - centres
@@ -97,8 +101,17 @@ class Surfaces:
         key = self._model.declare(name, card.scope)
         listed = joined([table.get(key, members[:0]), members])
         table[key] = distinct(listed)
+        self.undersides[key] = distinct(joined([self.undersides[key], self._under(card)]))
         if table is self.sides and len(table[key]) < len(listed):
             self.repeating.add(key)
+
+    def _under(self, card: Card) -> np.ndarray:
+        if "COMBINE" in card.options:
+            keys = (find(self.sides, word, card.scope) for row in card.rows for word in row)
+            return joined([self.undersides[key] for key in keys if key])
+        words = [row[0] for row in card.rows if squeezed([*row, ""][1]) in ("SNEG", "SN", "S1")]
+        flat = words and self._model.elements.dim == 2
+        return self._model.members("ELSET", words, card.scope) if flat else joined([])
 
     def _combined(self, card: Card) -> tuple[dict[str, np.ndarray], np.ndarray]:
         names = [word for row in card.rows for word in row if word]

@@ -95,7 +95,7 @@ def survey_elements(deck: Deck, model: Model) -> None:
     cells = [one for one in model.elements.types if one.dim == model.elements.dim]
     _set_plane(deck, cells)
     if special := [one.name for one in cells if re.search(r"\d.*[RIMHS]", one.name)]:
-        deck.notices["model"].append(
+        deck.notices["flat" if deck.elements == "shell" else "model"].append(
             f"{', '.join(special)} elements are solved as plain, fully integrated ones, which "
             "can be stiffer in bending on a coarse mesh"
         )

@@ -45,7 +45,7 @@ def _read_space(model: Model, _: Control, design: Design) -> None:
     widths = set()
     for card in model.bulk["DTPL"]:
         subject, kind = f"DTPL {card.words(0)[0].decode()}", card.words(1)[0].decode()
-        if kind not in ("PSOLID", "PSHELL"):
+        if kind not in ("PSOLID", "PSHELL", "PCOMP"):
             raise InputError(f"{subject} on {kind or 'no type of property'}")
         listed, options = _options(card, 2)
         numbers += listed or [n for n, name in model.elements.properties.items() if name == kind]
@@ -57,7 +57,7 @@ def _read_space(model: Model, _: Control, design: Design) -> None:
         design.unread += [f"{word} of {subject}" for word in options if word != "MESH"]
     for card in model.bulk["TOPVAR"]:
         subject = f"TOPVAR {card.words(0)[0].decode()}"
-        if card.words(2)[0] not in (b"PSOLID", b"PSHELL"):
+        if card.words(2)[0] not in (b"PSOLID", b"PSHELL", b"PCOMP"):
             raise InputError(f"{subject} on {card.words(2)[0].decode()}")
         numbers.append(int(card.integers(7)[0]))
         options = _options(card, 8)[1]

@@ -8,7 +8,7 @@ from .control import Control
 from .model import Model
 from .vocabulary import MASSES, SELECTED_MASSES
 
-_NONSTRUCTURAL = {"PSHELL": 7, "PPLANE": 3}  # the column of NSM
+_NONSTRUCTURAL = {"PSHELL": 7, "PPLANE": 3, "PCOMP": 2, "PCOMPG": 2}  # the column of NSM
 
 
 def add_masses(model: Model, control: Control) -> None:

@@ -26,6 +26,7 @@ class Material:
     density: float | None
     expansion: np.ndarray | None = None
     unstrained: float = 0.0  # at this temperature
+    strength: dict[str, list[float]] | None = None
 
 
 def read_material(model: Model, number: int, gives_nu13: bool) -> Material:
@@ -57,9 +58,17 @@ def read_material(model: Model, number: int, gives_nu13: bool) -> Material:
     )[0]
     strain[slice(3) if card.name == "MAT1" else strains] = given
     expansion = strain[VOIGT] * (1 + np.eye(3)) / 2 if strain.any() else None
-    return Material(
-        card.name, stiffness, None if np.isnan(density) else density, expansion, unstrained
-    )
+    known = None if np.isnan(density) else density
+    return Material(card.name, stiffness, known, expansion, unstrained, _strength(card))
+
+
+def _strength(card: Cards) -> dict[str, list[float]] | None:
+    """MAT8's, unless they are strains. One in compression is by default that in tension."""
+    if card.name != "MAT8" or card.reals(18)[0]:
+        return None
+    xt, xc, yt, yc, shear = np.abs(card.reals(range(11, 16))[0]).tolist()
+    given = {"tension": [xt, yt], "compression": [xc or xt, yc or yt], "shear": [shear]}
+    return given if xt and yt and shear else None
 
 
 def _stiffness(model: Model, card: Cards, number: int, gives_nu13: bool) -> np.ndarray:
@@ -70,7 +79,8 @@ def _stiffness(model: Model, card: Cards, number: int, gives_nu13: bool) -> np.n
     if card.name == "MAT8":
         first, second, poisson, shear = card.reals(range(1, 5))[0]
         normal = np.array([first, poisson * second, second]) / (1 - poisson**2 * second / first)
-        return _membrane(_symmetric(np.array([*normal[:2], 0, normal[2], 0, shear]), 3))
+        matrix = _symmetric(np.array([*normal[:2], 0, normal[2], 0, shear]), 3)
+        return _membrane(matrix, *card.reals([5, 6])[0])
     if card.name == "MAT9":
         order = [0, 1, 2, 4, 5, 3]  # its shears are 12, 23, 31
         return _symmetric(card.reals(range(1, 22))[0], 6)[np.ix_(order, order)]
@@ -114,9 +124,10 @@ def _orthotropic(young: np.ndarray, poisson: np.ndarray, shear: np.ndarray) -> n
     return np.linalg.inv(compliance) if regular else np.zeros((6, 6))
 
 
-def _membrane(stiffness: np.ndarray) -> np.ndarray:
-    """What lies out of the plane is not coupled to it, and so has no effect."""
-    whole = np.eye(6) * stiffness[0, 0]
+def _membrane(stiffness: np.ndarray, shear_13: float = 0, shear_23: float = 0) -> np.ndarray:
+    """What lies out of the plane is not coupled to it. A shear modulus that is 0 is G12."""
+    shears = [one or stiffness[2, 2] for one in (shear_23, shear_13)]
+    whole = np.diag([0, 0, stiffness[0, 0], *shears, 0])
     whole[_IN_PLANE] = stiffness
     return whole
 

@@ -32,13 +32,12 @@ def face_loads(model: Model, cards: Cards) -> Iterator[FaceLoad]:
         own = owners[chosen]
         if block.dim == 3 and cards.name == "PLOAD4":
             faces = _solid_faces(model, block, rows, cards.integers([6, 7])[own])
-        elif block.dim == 2 and model.elements.dim == 3:
+        elif block.dim == 2:
             faces = iter([(np.arange(len(rows)), block.corners[rows])])
         else:
             raise InputError(
-                f"{cards.name} on {block.cards.name} elements cannot be represented, since a plate "
-                "is loaded at its nodes and in its plane, without bending: use FORCE cards, or "
-                "PLOAD4 on solids"
+                f"{cards.name} on {block.cards.name} elements cannot be represented: use FORCE "
+                "cards, or PLOAD4 on shells or solids"
             )
         for found, corners in faces:
             values = pressures[own[found], : corners.shape[1]]
@@ -121,11 +120,13 @@ def _on_faces(
         systems = cards.integers(8)[owners[directed]]
         axes = grids.directions(systems, points[directed].mean(axis=1))
         along[directed] = np.einsum("ni,nij->nj", along[directed], axes)
-    if skin:
+    if skin and model.elements.dim == 2:
+        values = np.where(directed[:, None], values, -values)
+    elif skin:
         along[~directed], directed = area_vectors(points[~directed]), np.ones_like(directed)
     if (directed & varying).any():
         raise InputError(
-            "a PLOAD4 that varies within a face can only act on a solid, along its normal: give "
+            "a PLOAD4 that varies within a face can only act along the normal of a cell: give "
             "each face one value"
         )
     if directed.any():

@@ -1,5 +1,7 @@
 """The property cards: each cell's material, its axes and its thickness."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...._errors import InputError
@@ -9,6 +11,7 @@ from ..voigt import rotated
 from .cards import Cards
 from .control import Control
 from .elements import Block, rows_by_value
+from .layers import layers_of
 from .materials import Material, read_material
 from .model import Model, area_vectors, unit
 from .vocabulary import CYCLIC_MATERIALS, ELEMENTS, PROPERTIES
@@ -31,7 +34,11 @@ def add_sections(model: Model, control: Control) -> None:
             members.setdefault(number, []).append((block, rows))
     for number, own in members.items():
         with model.refusing("material"):
-            _add_property(model, number, own, control.gives_nu13)
+            card = _property(model, number, own[0][0].cards.name)
+            with model.refusing("flat" if model.elements.dim == 2 else "material"):
+                _add_property(model, card, own, control.gives_nu13)
+            with model.refusing("shell"):
+                _add_stacks(model, card, own, control.gives_nu13) if model.elements.dim == 2 else ()
 
 
 def set_plane(model: Model) -> None:
@@ -48,16 +55,52 @@ def set_plane(model: Model) -> None:
         for one in np.unique(strain):
             planes["strain" if one else "stress"] = name[:6] if "CPLST" in name else "shell"
         if (offset := ELEMENTS[name].offset) and block.cards.reals(offset).any():
-            model.deck.refusals["model"].append(
-                f"ZOFFS on {name} elements bends the plate, which is not modelled: remove it"
+            model.deck.refusals["flat"].append(
+                f'ZOFFS on {name} elements bends the plate: set plane = "shell"'
             )
     if len(planes) > 1:
         raise InputError("elements in plane stress and in plane strain are mixed: keep to one kind")
     model.deck.plane, model.deck.elements = planes.popitem()
 
 
-def _add_property(model: Model, number: int, members: Members, gives_nu13: bool) -> None:
-    card = _property(model, number, members[0][0].cards.name)
+def _add_stacks(model: Model, card: Cards, members: Members, gives_nu13: bool) -> None:
+    """A stack for each thickness and offset that the property's elements have."""
+    number, (layers, offset) = int(card.integers(0)[0]), layers_of(model, card, gives_nu13)
+    traits, total = [], sum(one.thickness for one in layers)
+    for block, rows in members:
+        column, plied = ELEMENTS[block.cards.name].offset, card.name.startswith("PCOMP")
+        own = np.full(len(rows), total) if plied else _thicknesses(card, block, rows)
+        traits.append(np.c_[own, offset - (block.cards.reals(column)[rows] if column else 0) / own])
+    variants, which = _distinct(np.concatenate(traits))
+    if len(variants) > _MOST_VARIANTS:
+        raise InputError(
+            f"the thickness varies from cell to cell in {card.name} {number}: give it one"
+        )
+    centres = np.vstack([model.corner_points(*member).mean(axis=1) for member in members])
+    directed = (
+        card.name != "PSHELL"
+        or model.bulk["MAT1"].integers(0).tolist().count(card.integers(1)[0]) == 0
+    )
+    ways = np.vstack([_axes(model, *member)[:, :3] for member in members]) if directed else centres
+    for index, (thickness, shift) in enumerate(variants):
+        key = _variant(model, members, which == index, number, f"stack {number}.{index + 1}")
+        scaled = [replace(one, thickness=one.thickness * thickness / total) for one in layers]
+        direction = np.stack([centres, ways], axis=1)[which == index] if directed else None
+        model.deck.stacks.append(Section.of_layers(key, scaled, shift, direction))
+
+
+def _variant(model: Model, members: Members, chosen: np.ndarray, whole: Key, key: Key) -> Key:
+    """The group of some of a property's elements: that of the `whole`, or else a new one."""
+    shares = np.split(chosen, np.cumsum([len(rows) for _, rows in members]))
+    for (block, rows), share in zip(members, shares, strict=False) if not chosen.all() else ():
+        model.deck.add_to_groups(block.kind, block.labels[rows[share]], [key])
+    return whole if chosen.all() else key
+
+
+def _add_property(model: Model, card: Cards, members: Members, gives_nu13: bool) -> None:
+    number = int(card.integers(0)[0])
+    if card.name.startswith("PCOMP"):
+        raise InputError(f'{card.name} {number} has plies, and so may bend: set plane = "shell"')
     identity, material = int(card.integers(1)[0]), _UNREAD
     with model.refusing("material"):
         material = _material(model, card, identity, gives_nu13)
@@ -72,11 +115,8 @@ def _add_property(model: Model, number: int, members: Members, gives_nu13: bool)
             f"the thickness or the material's axes vary from cell to cell in {card.name} {number}: "
             "give it one thickness, and orient it by one rectangular system"
         )
-    shares = np.split(which, np.cumsum([len(rows) for _, rows in members]))
     for index, variant in enumerate(variants):
-        key: Key = number if len(variants) == 1 else f"section {number}.{index + 1}"
-        for (block, rows), share in zip(members, shares, strict=False) if key != number else ():
-            model.deck.add_to_groups(block.kind, block.labels[rows[share == index]], [key])
+        key = _variant(model, members, which == index, number, f"section {number}.{index + 1}")
         _add_section(model, key, name, material, variant)
 
 
@@ -105,7 +145,7 @@ def _property(model: Model, number: int, element: str) -> Cards:
     if name not in PROPERTIES or (name == "PSOLID") != (model.elements.dim == 3):
         raise InputError(
             f"{name} {number} on {element} elements cannot be represented: give solids a PSOLID, "
-            "and shells a PSHELL"
+            "and shells a PSHELL or a PCOMP"
         )
     cards = model.bulk[name].where(model.bulk[name].integers(0) == number)
     rivals = [one for one in _RIVALS.get(model.elements.dim, ()) if one != name]
