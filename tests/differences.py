@@ -88,6 +88,8 @@ def confirm_shape_gradient(analysis, k, controls, moves, sides):
     if measurement.response.of == "buckling":  # modes far above each case's lowest are rough
         factors = measurement.values.reshape(len(analysis.body.problem.cases), -1)
         weights *= (factors == factors[:, :1]).ravel()
+    change = (sides[0][k].values - sides[1][k].values) / 2
+    weights *= change * (weights @ change) > 0  # or the sum might cancel to nothing
     derivatives = derivatives_of(analysis, controls)
     found, loads = derivatives.direct(measurement.gradient(weights))
     state, heat = state_of(analysis.body), loads.pop(THERMAL, np.zeros(len(part.velocity)))
@@ -100,5 +102,4 @@ def confirm_shape_gradient(analysis, k, controls, moves, sides):
         flux = state.thermal.stiffness.solve(heat[None], None, 1e-12)[0]
         found += derivatives.through(THERMAL) @ flux
     predicted = found @ controls.matrix() @ np.append(moves, 0)
-    measured = weights @ (sides[0][k].values - sides[1][k].values) / 2
-    assert predicted == pytest.approx(measured, rel=0.01), measurement.response.name
+    assert predicted == pytest.approx(weights @ change, rel=0.01), measurement.response.name

@@ -6,8 +6,9 @@ import numpy as np
 
 from topopt import Mesh, Result
 
+from .._store.facets import normals_of
 from .thickening import thickened
-from .triangles import Surface, normals_of, rim_of, sides_of
+from .triangles import Surface, rim_of, sides_of
 from .welding import welded
 
 _GAP = 5e-3  # of an edge's length

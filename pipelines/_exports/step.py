@@ -11,9 +11,10 @@ from topopt import Result
 from .._errors import InputError
 from .._inputs.meshes.cad import run_gmsh
 from .._inputs.meshes.cad_units import MILLIMETRES
+from .._store.facets import area_vectors
 from .curves import curves_through
 from .drawings import loops_of
-from .triangles import area_vectors, rim_of
+from .triangles import rim_of
 
 _PRISMATIC = 3e-3  # the share by which the volume may differ from that of the end face, extruded
 

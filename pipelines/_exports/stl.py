@@ -8,9 +8,10 @@ import numpy as np
 from topopt import Result
 
 from .._store.cells import cells_where, latticed
+from .._store.facets import normals_of
 from .bodies import body
 from .infill import Print
-from .triangles import Surface, normals_of
+from .triangles import Surface
 
 _RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
 

@@ -9,7 +9,8 @@ from scipy.sparse.csgraph import connected_components
 
 from topopt import Result
 
-from .triangles import Surface, normals_of, sides_of
+from .._store.facets import normals_of
+from .triangles import Surface, sides_of
 from .welding import solid_of, surface_of
 
 _DAMPING = 0.01  # keeps a smooth sheet's offset along its mean normal

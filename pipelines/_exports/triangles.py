@@ -16,13 +16,3 @@ def rim_of(triangles: np.ndarray) -> np.ndarray:
     sides = sides_of(triangles)
     count = sides.max(initial=0) + 1
     return sides[~np.isin(sides @ (count, 1), sides @ (1, count))]
-
-
-def area_vectors(corners: np.ndarray) -> np.ndarray:
-    """(t, 3), from the `corners` (t, 3, 3)."""
-    return np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) / 2
-
-
-def normals_of(corners: np.ndarray) -> np.ndarray:
-    areas = area_vectors(corners)
-    return areas / np.linalg.norm(areas, axis=1, keepdims=True)

@@ -7,7 +7,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from .triangles import Surface, area_vectors
+from .._store.facets import area_vectors
+from .triangles import Surface
 
 _NEAR, _OVERLAP = 0.9, 0.4  # in edges of the triangles
 _SPECK, _BUBBLE = 1e-4, 0.01  # of the volume, below which a body or a cavity is left out

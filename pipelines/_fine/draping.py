@@ -5,8 +5,8 @@ from scipy.spatial import KDTree
 
 from topopt import Result
 
-from .._exports.triangles import area_vectors
 from .._store.cells import directions_of
+from .._store.facets import area_vectors
 from .paths import Printer
 from .streamlines import Field, lines_of
 

@@ -8,8 +8,8 @@ from scipy.spatial import KDTree
 
 from topopt import Result
 
-from .._exports.triangles import normals_of
 from .._store.cells import distinctive_axes
+from .._store.facets import normals_of
 from .paths import Printer
 
 _STEPS_A_PERIOD = 3

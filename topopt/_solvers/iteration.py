@@ -10,7 +10,7 @@ from .._materials.cells import CellTensors
 from .links import Links, Precondition
 from .vectors import combine, dots, dots_with
 
-_SLOWING = 0.15  # of the first gain, that may be left after two steps: one ratio is a poor guide
+_SLOWING = 0.03  # of the first gain, that may be left after two steps: one ratio is a poor guide
 
 
 class Operator(Protocol):

@@ -69,7 +69,7 @@ def test_it_is_stiffer_at_the_same_mass():
 @pytest.mark.parametrize("order", [1, 2])
 def test_regions_supports_and_loads_stay(order):
     mesh = (
-        distorted(mixed((4, 2), (32, 16))) if order == 1 else second_order(mixed((4, 2), (16, 8)))
+        distorted(mixed((4, 2), (32, 16))) if order == 1 else second_order(mixed((4, 2), (24, 12)))
     )
     regions = [Region(box=[[1.5, 0.75], [2, 1.25]]), Region(box=[[3.5, 0], [4, 2]], fill="b")]
     materials = [Material("a", PLY, 1, "free"), Material("b", topopt.isotropic(9, 0.3))]

@@ -196,7 +196,9 @@ FAULTS = {
     },
     "free to translate": {"supports": [Support(**box(2, 0), direction=[1, 1])]},
     "case = 'x' is unknown": {"supports": [WALL, Support(at=(4, 0), case="x")]},
-    "only a rigid body has rotations": {"supports": [Support(**box(2, 0), fix=["rz"])]},
+    "only a shell and a rigid body have rotations": {
+        "supports": [Support(**box(2, 0), fix=["rz"])]
+    },
     "add that axis to fix": {
         "supports": [WALL, Support(at=(4, 0), fix=["x"], displacement=[0, 1])]
     },

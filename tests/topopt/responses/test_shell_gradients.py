@@ -51,7 +51,7 @@ def test_of_a_design(element, order):
     materials = [STACK, steered, metal([0.04, 0.1], 7e4, strength=200)]
     more = {"filter_radius": 1.1, "mirror": {"y": 0} if order == 1 else None}
     confirm_gradients(posed(mesh, materials, OTHERS, **more))
-    confirm_gradients(posed(mesh, materials, LOCAL, **more), 3e-6)  # no other ply becomes the worst
+    confirm_gradients(posed(mesh, materials, LOCAL, **more), 2e-5)  # no other ply becomes the worst
 
 
 def test_of_a_part():

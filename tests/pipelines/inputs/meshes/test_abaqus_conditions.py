@@ -198,7 +198,6 @@ REFUSED = {
     "TYPE=VELOCITY": BAR + CLAMP + step(PULL + "*BOUNDARY, TYPE=VELOCITY\n8, 1, 1, 0.1\n"),
     "gradient through a section": BAR + CLAMP + step(PULL + "*TEMPERATURE\nALL, 100, 2\n"),
     "type CORIO": BAR + CLAMP + step("*DLOAD\nE, CORIO, 1, 0, 0, 0, 0, 0, 1\n"),
-    "bending": STRIP + CLAMP + step("*DLOAD\nE, P, 1\n"),
     "PLASTIC": LOADED.replace("*DENSITY", "*PLASTIC\n1, 0\n*DENSITY"),
     "varies with temperature": LOADED.replace("1000, 0.3", "1000, 0.3, 20\n900, 0.3, 99"),
     "COMPOSITE": STRIP.replace("MATERIAL=STEEL", "COMPOSITE") + CLAMP + step(PULL),

@@ -270,8 +270,6 @@ SPIDER = "GRID,9,,1.,1.,9.\nFORCE,2,9,,1.,1.\n"
         (BRICK, "SOL 106\n" + SELECT, "SOL 106"),
         (BRICK, "SPC=1\nLOAD=8", "load set 8"),
         (PLATE.replace("PSHELL", "PCOMP"), SELECT, "PCOMP 1"),
-        (PLATE + "PLOAD2,2,1.,1", SELECT, "PLOAD2 on CQUAD4"),
-        (PLATE.replace("1,2,3,4", "1,2,3,4,,.1"), SELECT, "ZOFFS"),
         (BRICK + "PARAM,CK3,2.", SELECT, "PARAM CK3"),
         (BRICK, SELECT + "\nPARAM,LGDISP,1", "PARAM LGDISP"),
         (BRICK, SELECT + "\nNOVEL = 3", "NOVEL in the case control"),
