@@ -37,11 +37,7 @@ def export(result: Result) -> bytes:
         "*HEADING",
         "A design by copolymer-topopt",
         *_mesh(result, middles, nodes, blocks),
-        *(
-            shell_sections(result, middles.cells)
-            if result.problem.mesh.shell
-            else _sections(result)
-        ),
+        *(shell_sections if result.problem.mesh.shell else _sections)(result),
         *_accelerated_sets(result),
         *restraints.model(),
         *["*INITIAL CONDITIONS, TYPE=TEMPERATURE", "NALL, 0."]

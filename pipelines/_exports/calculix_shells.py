@@ -10,6 +10,8 @@ from topopt import Material, Result
 from .._store.cells import directions_of
 from .calculix_cards import comment, element_set, material_cards, numbers, spatial
 
+_LEVELS = 200  # in a radian of direction, and in a factor of e of thickness
+
 
 @dataclass(frozen=True, eq=False)
 class Middles:
@@ -55,52 +57,36 @@ class Middles:
         return whole
 
 
-def shell_sections(result: Result, cells: np.ndarray) -> Iterator[str]:
-    """`cells` are the nodes of each, as they are written."""
-    design, thickness = result.design, result.thickness
-    assert thickness is not None
-    varying = any(one.parameter is not None for one in result.problem.materials)
-    if varying:
-        yield from _nodal_thickness(result, cells)
+def shell_sections(result: Result) -> Iterator[str]:
+    """A section for each stack, thickness and direction: CalculiX ignores a *DISTRIBUTION here."""
+    design, thickness = result.design, np.asarray(result.thickness)
+    axes = np.stack([directions_of(result, angle) for angle in (0, 90)], axis=1)
     for m in np.unique(design.material[design.solid]).tolist():
-        stack, members = result.problem.materials[m], np.flatnonzero(design.material == m)
+        stack, cells = result.problem.materials[m], np.flatnonzero(design.material == m)
         yield f"** {comment(stack.name)}"
-        yield from element_set(f"M{m + 1}", members)
-        yield from _stack(result, stack, f"M{m + 1}", members, varying)
+        for k, ply in enumerate(stack.plies, 1):
+            stiffness = spatial(ply.stiffness, np.zeros(3))
+            stiffness[[4, 3], [4, 3]] = ply.transverse_shear
+            yield from material_cards(f"M{m + 1}_P{k}", stiffness, ply.density)
+        keys = np.column_stack([np.log(thickness[cells]), axes[cells].reshape(-1, 6)])
+        levels = np.unique(np.rint(_LEVELS * keys) + 0, axis=0, return_inverse=True)[1].ravel()
+        groups = np.split(cells[levels.argsort(kind="stable")], np.bincount(levels).cumsum()[:-1])
+        for index, members in enumerate(groups, 1):
+            yield from element_set(name := f"M{m + 1}_{index}", members)
+            yield from _section(stack, name, thickness[members].mean(), axes[members].mean(axis=0))
 
 
-def _stack(
-    result: Result, stack: Material, name: str, cells: np.ndarray, varying: bool
-) -> Iterator[str]:
-    angles = list(dict.fromkeys(ply.angle for ply in stack.plies))
-    for k, angle in enumerate(angles):
-        axes = np.hstack([directions_of(result, angle + turn)[cells] for turn in (0, 90)])
-        yield from (f"*DISTRIBUTION, NAME={name}_D{k}", ", 1., 0., 0., 0., 1., 0.")
-        for cell, own in zip(cells, axes, strict=True):
-            yield f"{cell + 1}, " + ", ".join(f"{x:.10f}" for x in own)
-        yield from (f"*ORIENTATION, NAME={name}_A{k}", f"{name}_D{k}")
-    for k, ply in enumerate(stack.plies):
-        stiffness = spatial(ply.stiffness, np.zeros(3))
-        stiffness[[4, 3], [4, 3]] = ply.transverse_shear
-        yield from material_cards(f"{name}_{k + 1}", stiffness, ply.density)
-    head = (
-        f"*SHELL SECTION, ELSET={name}, OFFSET={stack.offset:.9g}" + ", NODAL THICKNESS" * varying
-    )
-    thickness = float(np.asarray(stack.thickness).mean())
+def _section(stack: Material, name: str, thickness: float, axes: np.ndarray) -> Iterator[str]:
+    angles, material = list(dict.fromkeys(ply.angle for ply in stack.plies)), name.split("_")[0]
+    for k, angle in enumerate(np.radians(angles)):
+        turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+        yield f"*ORIENTATION, NAME={name}_A{k}"
+        yield ", ".join(f"{x:.8f}" for x in (turn @ axes).ravel())
+    head = f"*SHELL SECTION, ELSET={name}, OFFSET={stack.offset:.9g}"
     if len(stack.plies) == 1:
-        yield from (f"{head}, MATERIAL={name}_1, ORIENTATION={name}_A0", numbers([thickness]))
+        yield from (f"{head}, MATERIAL={material}_P1, ORIENTATION={name}_A0", numbers([thickness]))
         return
     yield f"{head}, COMPOSITE"
-    for k, ply in enumerate(stack.plies):
+    for k, ply in enumerate(stack.plies, 1):
         own = numbers([thickness * (ply.top - ply.bottom)])
-        yield f"{own}, , {name}_{k + 1}, {name}_A{angles.index(ply.angle)}"
-
-
-def _nodal_thickness(result: Result, cells: np.ndarray) -> Iterator[str]:
-    """The mean of the cells around each node: a step would make CalculiX tie a rigid knot."""
-    real = (cells >= 0) & result.design.solid[:, None]
-    nodes, which = np.unique(cells[real], return_inverse=True)
-    own = np.asarray(result.thickness)[np.nonzero(real)[0]]
-    yield "*NODAL THICKNESS"
-    for node, mean in zip(nodes, np.bincount(which, own) / np.bincount(which), strict=True):
-        yield f"{node + 1}, {numbers([mean])}"
+        yield f"{own}, , {material}_P{k}, {name}_A{angles.index(ply.angle)}"
