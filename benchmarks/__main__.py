@@ -16,6 +16,7 @@ from . import (
     random_problems,
     reading,
     release,
+    shells,
     speed,
 )
 from .measure import optimize, run, summary
@@ -39,6 +40,8 @@ BENCHMARKS = {
         conditions.mechanisms,
         manufacture.column,
         manufacture.overhang_2d,
+        shells.curved_panel,
+        shells.pyfe3d,
         speed.pymoto_2d,
         speed.two_at_once,
         release.copolymer,
