@@ -1,5 +1,7 @@
 """What the tests of the meshers' formats share: single cells, and ways to damage a file."""
 
+import subprocess
+import sys
 import warnings
 
 import numpy as np
@@ -75,3 +77,12 @@ def damaged(draw, content):
     line = lines[here] if harm == "repeat" else lines.pop(here)
     lines.insert(there, b"" if harm == "lose" else line)
     return b"".join(lines)
+
+
+def gmsh_says(script):
+    """Gmsh runs apart, since it takes over signals."""
+    start = "import gmsh, json\ngmsh.initialize()\ngmsh.option.setNumber('General.Terminal', 0)"
+    text = f"{start}\nocc = gmsh.model.occ\n{script}"
+    return subprocess.run(
+        [sys.executable, "-c", text], check=True, capture_output=True, text=True
+    ).stdout

@@ -8,6 +8,9 @@ import topopt
 
 CARBON = topopt.orthotropic([140e3, 10e3], 0.3, 5e3, plane="shell")
 KINDS = [("quad", 1), ("triangle", 1), ("quad", 2), ("triangle", 2)]
+# With these, a plate's edges turn only about themselves.
+HINGES = [topopt.Support(group=f"s{k}", fix=["rx"]) for k in (0, 1)]
+HINGES += [topopt.Support(group=f"t{k}", fix=["ry"]) for k in (0, 1)]
 
 
 def sheet(shape, cells, element="quad", order=1, jitter=0.0):

@@ -31,6 +31,8 @@ def apply(spec: Spec, assignment: str) -> None:
         path, equals, text = assignment.partition("=")
         if not equals:
             raise InputError("write KEY=VALUE, as in design.mass=5")
+        stacked = any("thickness" in entry for entry in spec.get("material", []))
+        path = "material.thickness" if path.strip() == "thickness" and stacked else path
         entry, key = _locate(spec, full_key(path).split("."))
         value = parse_value(text)
         if key in PATHS and Path(str(value)).is_file():  # typed in a shell, so from its folder

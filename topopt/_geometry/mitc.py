@@ -69,6 +69,20 @@ def distortions(nodes: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray((terms / (2 * (r * r + s * s - 1))).T)
 
 
+def centre_weights(nodes: np.ndarray, axes: np.ndarray) -> np.ndarray:
+    """(e, 8), from the nodes of quads (e, 8, 3) to a ninth.
+
+    They differ least from the serendipity element's, while quadratic fields stay exact on a
+    distorted cell (after Kikuchi, Okabe and Fujio, 1999).
+    """
+    usual = np.repeat([-0.25, 0.5], 4)
+    arms = (nodes - (usual @ nodes)[:, None]) @ axes[..., :2]
+    x, y = np.moveaxis(arms / np.abs(arms).max(axis=1, keepdims=True), 2, 0)
+    terms = np.stack([np.ones_like(x), x, y, x * x, x * y, y * y], axis=1)
+    missed = (np.eye(6)[0] - terms @ usual)[..., None]
+    return usual + (np.linalg.solve(terms @ terms.swapaxes(1, 2), missed) * terms).sum(axis=1)
+
+
 def _stretch(kind: Kind, points: np.ndarray) -> np.ndarray:
     slopes = shape_slopes(kind, points)
     whole = np.einsum("pai,pbj->ijpab", slopes, slopes)

@@ -45,20 +45,17 @@ def axes_of(nodes: np.ndarray) -> np.ndarray:
     """(e, 3, 3), in columns: x projected on each cell, the axis across that, and the normal."""
     kind = KINDS[2, nodes.shape[1]]
     normals = normals_at(nodes, kind.places[: kind.corners].mean(axis=0, keepdims=True))[:, 0]
-    return axes_along(np.eye(3)[2 * (np.abs(normals[:, 0]) > _UPRIGHT)], normals)
-
-
-def axes_along(ways: np.ndarray, normals: np.ndarray) -> np.ndarray:
-    """Likewise, with other `ways` projected."""
-    across = _unit(np.cross(normals, ways))
+    across = _unit(np.cross(normals, np.eye(3)[2 * (np.abs(normals[:, 0]) > _UPRIGHT)]))
     return np.stack([np.cross(across, normals), across, normals], axis=-1)
 
 
 def in_own_plane(nodes: np.ndarray, tangents: np.ndarray) -> np.ndarray:
-    """(e, q, 2, 2), `tangents` (e, q, 3, 2) along the cells' axes, as projected at each point."""
+    """(e, q, 2, 2), `tangents` (e, q, 3, 2) along the cells' axes as carried to each point."""
     axes, normals = axes_of(nodes)[:, None], _unit(np.cross(tangents[..., 0], tangents[..., 1]))
     normals *= np.where((normals * axes[..., 2]).sum(axis=2, keepdims=True) < 0, -1, 1)
-    return axes_along(axes[..., 0], normals)[..., :2].swapaxes(2, 3) @ tangents
+    between = _unit(normals + axes[..., 2])[..., None]  # the least turn is two reflections
+    carried = axes[..., :2] - 2 * between * (between.swapaxes(2, 3) @ axes[..., :2])
+    return carried.swapaxes(2, 3) @ tangents
 
 
 def directors_of(points: np.ndarray, cells: np.ndarray) -> np.ndarray:

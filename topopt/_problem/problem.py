@@ -160,13 +160,13 @@ class Problem:
         asked: list[Objective | Limit] = [objective, *limits]
         quantities = _quantities_of(asked)
         gauges = [Place(**place_of(one)) for one in asked]
-        sections = (supports, loads, point_masses, temperatures, heats, regions, gauges)
-        sections += (rigids, tied_faces(ties), equations)  # type: ignore[assignment]
         if (mesh := on_plane(mesh, plane)).shell:
             loads = [everywhere(load, mesh) for load in loads]
             warmed = any(load.warming is not None for load in loads)
             unfit = {"voxel_size": voxel_size, "extrude": extrude, "draw": draw, "build": build}
             refuse_on_shell(unfit | {"a flow of heat": temperatures or heats, "warming": warmed})
+        sections = (supports, loads, point_masses, temperatures, heats, regions, gauges)
+        sections += (rigids, tied_faces(ties), equations)  # type: ignore[assignment]
         statement = Statement(mesh, dict(zip(SECTIONS, map(tuple, sections), strict=True)))
         self.units, self.voxel_size, self._stated = units, None, statement
         notes = list(shell_remarks(mesh))

@@ -107,8 +107,8 @@ class ShellDerivatives:
         step = _STEP * typical_size(self._mesh) / (np.abs(self._velocity).max() or 1)
 
         def at(batch: Batch, points: np.ndarray) -> np.ndarray:
-            normals, ways = normals_at(points, KINDS[2, _NODES].places), axes_of(points)[..., 0]
-            return term(replace(batch, points=points, directors=normals, ways=ways))
+            normals = normals_at(points, KINDS[2, _NODES].places)
+            return term(replace(batch, points=points, directors=normals, axes=axes_of(points)))
 
         def differences(_: np.ndarray, batch: Batch) -> np.ndarray:
             points, moves = batch.points, step * self._velocity[batch.nodes]

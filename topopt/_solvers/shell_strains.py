@@ -15,7 +15,7 @@ import numpy as np
 from .._geometry.elements import by_count, quadrature
 from .._geometry.integrals import gradients_of
 from .._geometry.mesh import Mesh, directors_in, shapes_in
-from .._geometry.mitc import distortions, tables_of
+from .._geometry.mitc import centre_weights, distortions, tables_of
 from .._machine.jit import helper, kernel
 from .._machine.threads import in_parts
 from .._machine.triples import cross, dot
@@ -33,26 +33,26 @@ class Batch:
     rows: np.ndarray  # of a vector
     points: np.ndarray
     directors: np.ndarray
-    ways: np.ndarray  # the first axes
+    axes: np.ndarray
 
     @classmethod
     def of(cls, mesh: Mesh, cells: np.ndarray, nodes: np.ndarray) -> "Batch":
         rows, directors = np.hstack([nodes, nodes + len(mesh.points)]), directors_in(mesh)
         own = directors[cells, : nodes.shape[1]]
-        return cls(cells, nodes, rows, mesh.points[nodes], own, mesh.axes[cells, :, 0])
+        return cls(cells, nodes, rows, mesh.points[nodes], own, mesh.axes[cells])
 
     @cached_property
     def _solved(self) -> tuple[np.ndarray, np.ndarray]:
-        count, k = self.nodes.shape
-        rule, tables = quadrature(2, k, shell=True), tables_of(k)
-        matrices = np.empty((count, len(rule.weights), STRAINS, 6 * k))
-        weights, points = np.empty(matrices.shape[:2]), self.points - self.points[:, :1]
-        geometry = points, *map(np.ascontiguousarray, (self.directors, self.ways))
-        _fill(
-            *geometry, distortions(points), (rule.values, rule.slopes, rule.weights),
-            tuple(vars(tables).values()), matrices, weights, tuple(range(k)),
-        )  # fmt: skip
-        return matrices, weights
+        points = self.points - self.points[:, :1]
+        if points.shape[1] != 8:
+            return _matrices(points, self.directors, self.axes)
+        shares = centre_weights(points, self.axes)[:, None]
+        nine, weights = _matrices(
+            *(np.hstack([x, shares @ x]) for x in (points, self.directors)), self.axes
+        )
+        nine = nine.reshape(len(nine), -1, 2, 9, 3)
+        eight = nine[..., :8, :] + nine[..., 8:, :] * shares[:, :, None, :, None]
+        return eight.reshape(*weights.shape, STRAINS, -1), weights
 
     @property
     def matrices(self) -> np.ndarray:
@@ -143,11 +143,23 @@ def gauss_shares(mesh: Mesh, cells: np.ndarray | slice) -> np.ndarray:
     return areas / areas.sum(axis=1, keepdims=True)
 
 
+def _matrices(
+    points: np.ndarray, directors: np.ndarray, axes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    count, k = points.shape[:2]
+    rule, tables = quadrature(2, k, shell=True), tuple(vars(tables_of(k)).values())
+    matrices = np.empty((count, len(rule.weights), STRAINS, 6 * k))
+    weights, gauss = np.empty(matrices.shape[:2]), (rule.values, rule.slopes, rule.weights)
+    geometry = map(np.ascontiguousarray, (points, directors, axes, distortions(points)))
+    _fill(*geometry, gauss, tables, matrices, weights, tuple(range(k)))
+    return matrices, weights
+
+
 @kernel
 def _fill(
     points: np.ndarray,
     directors: np.ndarray,
-    ways: np.ndarray,
+    axes: np.ndarray,
     distortion: np.ndarray,
     rule: tuple,
     tables: tuple,
@@ -172,8 +184,7 @@ def _fill(
             normal = cross(g, h)
             area = np.sqrt(dot(normal, normal))
             weights[cell, q], normal = area * gauss[q], _scaled(normal, 1 / area)
-            second = cross(normal, (ways[cell, 0], ways[cell, 1], ways[cell, 2]))
-            second = _scaled(second, 1 / np.sqrt(dot(second, second)))
+            second = _carried(axes[cell], normal)
             first = cross(second, normal)
             # The derivatives of r and s along the two axes.
             r1, s1 = dot(h, second) / area, -dot(g, second) / area
@@ -221,6 +232,15 @@ def _fill(
                 for a in range(k):
                     for i in range(3):
                         own[q, c, 3 * a + i] -= excess[c, a, i] / area
+
+
+@helper
+def _carried(axes: np.ndarray, normal: tuple) -> tuple[float, float, float]:
+    """A cell's second axis, after the least turn that takes its normal to this one."""
+    second = axes[0, 1], axes[1, 1], axes[2, 1]
+    both = axes[0, 2] + normal[0], axes[1, 2] + normal[1], axes[2, 2] + normal[2]
+    x, y, z = _scaled(both, 2 * dot(both, second) / dot(both, both))
+    return second[0] - x, second[1] - y, second[2] - z
 
 
 @helper

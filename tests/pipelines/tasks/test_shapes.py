@@ -2,14 +2,13 @@
 
 import json
 import re
-import subprocess
-import sys
 from importlib.util import find_spec
 
 import numpy as np
 import pytest
 import trimesh
 from cases import RECTANGLE, RESIN, problem_file
+from mesher_files import gmsh_says
 
 import pipelines
 import topopt
@@ -38,15 +37,6 @@ SHAPES = {
     ),
     "far": (BLOCK, [[32, 10, -1], [32, 10, 13]], 4, FAR),
 }
-
-
-def gmsh_says(script):
-    """Gmsh runs apart, since it takes over signals."""
-    start = "import gmsh, json\ngmsh.initialize()\ngmsh.option.setNumber('General.Terminal', 0)"
-    text = f"{start}\nocc = gmsh.model.occ\n{script}"
-    return subprocess.run(
-        [sys.executable, "-c", text], check=True, capture_output=True, text=True
-    ).stdout
 
 
 def drawn(name, path):
