@@ -7,6 +7,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -106,11 +107,9 @@ def _size(result: Result, name: str) -> tuple[float, float]:
         return width, height + 1.7
     if name in ("stress", "failure", "deformed"):
         return panels_size(result)
-    return {
-        "history": (8, 4.6),
-        "views": (10, 8),
-        "slices": (10, 3.3 * _slice_heights(result).sum() + 0.6),
-    }.get(name, (width, height))
+    if name == "slices":
+        return 10, 3.3 * _slice_heights(result).sum() + 0.6
+    return {"history": (8, 4.6), "views": (10, 8)}.get(name, (width, height))
 
 
 def _parametric(result: Result) -> np.ndarray:
@@ -273,6 +272,9 @@ def _views(page: Axes, result: Result) -> None:
         axes, view = page.inset_axes((*corner, 0.42, 0.38)), np.eye(3)[[across, up, normal]]
         view[2] = np.cross(view[0], view[1])
         draw_cells(axes, result.problem.mesh, result.design.solid, colours, view, creased=False)
+        if (mesh := result.problem.mesh).shell and np.abs(mesh.axes[:, normal, 2]).mean() < 0.1:
+            rim = mesh.points[mesh.boundary(result.design.solid)[0]] @ view[:2].T  # seen edge on
+            axes.add_collection(LineCollection(list(rim), colors="0.2", lw=0.8))
         axes.set_axis_on()
         axes.set_title(f"from {'−+'[int(view[2, normal] > 0)]}{'xyz'[normal]}", size=10)
         names = ["xyz"[k] + f" ({unit})" * bool(unit) for k in (across, up)]

@@ -27,9 +27,11 @@ def shade(normals: np.ndarray) -> np.ndarray:
 
 def _rounded(normals: np.ndarray, triangles: np.ndarray) -> np.ndarray:
     """(t, 3, 3): at each corner the mean normal, or the triangle's own beside a sharp edge."""
-    sums = np.zeros((triangles.max(initial=0) + 1, 3))
+    sums, front = np.zeros((2, triangles.max(initial=0) + 1, 3))
     normals = normals / (np.linalg.norm(normals, axis=1, keepdims=True) + 1e-300)
     np.add.at(sums, triangles, normals[:, None])
+    np.add.at(front, triangles, (normals * (normals[:, 2:] > 0))[:, None])
+    sums = np.where(np.abs(sums).max(axis=1, keepdims=True) < 1e-6, front, sums)  # a shell's sides
     means = (sums / (np.linalg.norm(sums, axis=1, keepdims=True) + 1e-300))[triangles]
     return np.where(means @ normals[..., None] > 0.96, means, normals[:, None])
 

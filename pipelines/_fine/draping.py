@@ -6,11 +6,12 @@ from scipy.spatial import KDTree
 from topopt import Result
 
 from .._store.cells import directions_of
-from .._store.facets import area_vectors
+from .._store.facets import area_vectors, normals_of
 from .paths import Printer
 from .streamlines import Field, lines_of
 
 _SEEDS = (300, 4000)  # the fewest and the most
+_NEAR, _SEAM = 16, 0.05  # triangles that may hold a point; and the share by which it may miss them
 
 
 def ply_paths(result: Result, printer: Printer) -> list[tuple[int, float, list[np.ndarray]]]:
@@ -35,21 +36,24 @@ def ply_paths(result: Result, printer: Printer) -> list[tuple[int, float, list[n
 class _Surface(Field):
     def __init__(self, result: Result, chosen: np.ndarray, axes: np.ndarray) -> None:
         super().__init__(result, chosen, axes)
-        edges, cells = (mesh := result.problem.mesh).boundary(chosen)
-        ends = mesh.points[edges[:, :2]]
-        self._outward = np.cross(ends[:, 1] - ends[:, 0], mesh.axes[cells, :, 2])
-        self._reach, self._rim = np.linalg.norm(self._outward, axis=1), KDTree(ends.mean(axis=1))
+        corners = (mesh := result.problem.mesh).points[mesh.surface(chosen)[0]]
+        self._triangles, self._origins = KDTree(corners.mean(axis=1)), corners[:, 0]
+        self._upward = normals_of(corners)
+        self._duals = np.linalg.pinv(corners[:, 1:] - corners[:, :1])
 
     def stepped(
         self, points: np.ndarray, headings: np.ndarray, step: float
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        points = points + step * headings
-        heights, normals = self.heights(points)
-        points = points - heights[:, None] * normals
+        """Dropped onto the triangle that holds them best."""
+        points, rows = points + step * headings, np.arange(len(points))
+        near = self._triangles.query(points, range(1, min(_NEAR, len(self._origins)) + 1))[1]
+        arms = points[:, None] - self._origins[near]
+        shares = np.einsum("nki,nkij->nkj", arms, self._duals[near])
+        heights = np.einsum("nki,nki->nk", arms, self._upward[near])
+        depths = np.minimum(shares.min(axis=2), 1 - shares.sum(axis=2))
+        best = np.where(np.abs(heights) < step, depths, -np.inf).argmax(axis=1)
+        normals = self._upward[near[rows, best]]
+        points = points - heights[rows, best, None] * normals
         headings = headings - normals * np.einsum("ni,ni->n", headings, normals)[:, None]
         headings /= np.linalg.norm(headings, axis=1, keepdims=True) + 1e-300
-        if not self._rim.n:
-            return points, headings, np.ones(len(points), bool)
-        gaps, edge = self._rim.query(points)
-        beyond = np.einsum("ni,ni->n", points - self._rim.data[edge], self._outward[edge]) > 0
-        return points, headings, ~beyond | (gaps > self._reach[edge] + step)
+        return points, headings, depths[rows, best] > -_SEAM

@@ -48,6 +48,7 @@ class Bounds:
         if self._ways:  # a roof may reach a support only with its tip
             tips = problem.mesh.points[anchors_of(problem) & nodes_of(problem.mesh, solid)]
             supports = np.vstack([supports, tips[level(tips) < _CORE * size]])
+        supports = np.vstack([supports, _thin_feet(problem, solid, level, size)])
         held = [domain.points_of(domain.needed), supports]
         inside = level.with_coefficients(1.0 * background.inside)
         held = [points[inside(points) > 0.1] for points in held]  # the rest are deep in regions
@@ -93,6 +94,19 @@ class Bounds:
             raised = level.with_coefficients(background.tied(united, sign))
             extra += (depths[short] - sign * raised(points[short])).clip(0)
         return raised
+
+
+def _thin_feet(problem: Problem, solid: np.ndarray, level: Spline, size: float) -> np.ndarray:
+    """A point on each patch of a support that the design reaches, and the level set barely does."""
+    mesh, anchors = problem.mesh, np.append(anchors_of(problem), False)
+    held = anchors[mesh.cells] & solid[:, None]
+    feet = held.sum(axis=1) >= mesh.cell_dim
+    pieces = label_pieces(neighbours_in(problem), feet - np.int8(1))[feet]
+    shares = held[feet] / held[feet].sum(axis=1, keepdims=True)
+    points = np.einsum("ek,eki->ei", shares, mesh.points[mesh.cells[feet]])
+    order = np.argsort(-level(points))
+    deepest = points[order[np.unique(pieces[order], return_index=True)[1]]]
+    return deepest[level(deepest) < 0]
 
 
 def _under_regions(domain: Domain, level: Spline) -> np.ndarray:

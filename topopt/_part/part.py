@@ -32,6 +32,7 @@ _RECUTS = 3
 # behind, so it is less if a rule of manufacture must hold.
 _LONGEST_MOVE = {False: 0.15, True: 0.02}
 _MASS_MARGIN = 2e-5
+_SLIGHT = 0.01  # of a parameter's range
 _WEIGHINGS = 8
 
 
@@ -113,7 +114,22 @@ class Part:
             level = part.offset(float(np.clip(distance, -domain.size, domain.size)))
             level = bounds.kept(level, cores_of(origin.result, level, domain.size))
             part = part.recut(level, part.adaptation, plain)
-        return part.weighed(mass)
+        return part.weighed(mass)._lightened()
+
+    def _lightened(self) -> "Part":
+        """What no free surface could take off the mass is taken by a slight shift of parameters."""
+        fields, limit = self.adaptation.fields, self.domain.problem.mass_limit
+
+        def shifted(by: float) -> "Part":
+            return self.adapted(Adaptation(np.concatenate([fields[:-1], fields[-1:] + by])))
+
+        if self.mass <= limit * (1 + 1e-9):
+            return self
+        heavy, (least, light) = 0.0, min((shifted(by).mass, by) for by in (-_SLIGHT, _SLIGHT))
+        for _ in range(_WEIGHINGS * (least < limit)):
+            middle = (heavy + light) / 2
+            heavy, light = (middle, light) if shifted(middle).mass > limit else (heavy, middle)
+        return shifted(light) if least < limit else self
 
     def recut(self, level: Spline, adaptation: Adaptation, refinement: Refinement) -> "Part":
         return Part(

@@ -24,6 +24,7 @@ _LOG = logging.getLogger("topopt")
 # Gains and losses are logarithms of the objective. Work is in cells times iterations.
 _BUDGET = 3e8  # of work, for a gain of 1
 _OVERHEAD = 5000  # of an iteration, in cells
+_SHELL_CELL = 20  # in cells of a solid, which need no factor
 _LEAST_PROMISE = 0.01
 _LEAST_GAIN = {False: 1e-3, True: 0.02}  # by whether it took a narrower filter than was asked for
 _CUT = 0.08  # a loss in rounding that only a missing bar explains
@@ -109,7 +110,8 @@ class _Search:
         return found
 
     def _work(self, start: Start) -> float:
-        return start.iterations * (len(self.best.problem.volumes) + _OVERHEAD)
+        mesh = self.best.problem.mesh
+        return start.iterations * (len(mesh.cells) * (_SHELL_CELL if mesh.shell else 1) + _OVERHEAD)
 
     def is_cut(self, result: Result) -> bool:
         return _loss(result, self.expected) > _CUT

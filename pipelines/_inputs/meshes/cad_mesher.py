@@ -50,14 +50,15 @@ def run(**arguments: Any) -> dict[str, Any]:
 
 
 def _mesh(request: Request) -> None:
-    order = request.order or int(gmsh.option.getNumber("Mesh.ElementOrder"))
+    drawn = request.shell and not request.shape.lower().endswith(".geo")
+    order = request.order or (2 if drawn else int(gmsh.option.getNumber("Mesh.ElementOrder")))
     set_options({"General.NumThreads": 1} | {f"Mesh.MaxNumThreads{dim}D": 1 for dim in (1, 2, 3)})
     if request.faithful:
         _follow(request)
-    elif request.shell and not request.size and not request.shape.lower().endswith(".geo"):
+    elif drawn and not request.size:
         size = extent().max() / _SHELL_CELLS
         set_options({"Mesh.MeshSizeFromCurvature": _CELLS_A_TURN[0], "Mesh.MeshSizeMin": size / 4})
-        _mesh_to_size(replace(request, size=size / request.millimetres), request.order or 2)
+        _mesh_to_size(replace(request, size=size / request.millimetres), order)
     else:
         _mesh_to_size(request, order)
     set_options({"Mesh.MshFileVersion": 4.1, "Mesh.Binary": 1, "Mesh.SaveParametric": 0})

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import trimesh
 from mesher_files import gmsh_says
+from scipy.spatial import KDTree
 from shells import barrel, sheet
 
 import pipelines
@@ -65,7 +66,15 @@ def test_a_curved_laminate_in_every_format(optimize, command):
     assert len({point["loop"] for point in outlines}) == int(plies[0]["loops"])
 
     assert command("dehomogenize", "out/smooth", "--period", 20, "--out", "fibres").status == 0
-    print(list(Path("fibres").iterdir()))
+    paths = meshio.read("fibres/paths.vtu")
+    steps = np.diff(paths.points[paths.cells[0].data], axis=1)[:, 0]
+    assert np.hypot(*paths.points[:, 1:].T) == pytest.approx(300, abs=0.5)
+    cells = KDTree(mesh.centres).query(paths.points[paths.cells[0].data].mean(axis=1))[1]
+    x, y, _ = np.einsum("ni,nij->jn", steps, mesh.axes[cells])
+    turns = (
+        np.degrees(np.arctan2(y, x)) - part.design.angle[cells] - paths.cell_data["ply_angle"][0]
+    )
+    assert np.median(np.abs((turns + 90) % 180 - 90)) < 3
     assert command("export", "out/smooth", "--out", "part.step").status == 2
     if shutil.which("ccx"):
         assert abs(gaps_to_calculix(Path("part.inp"), part)["compliance"]) < 0.01
