@@ -1,12 +1,13 @@
 """Draw the pictures in docs/images again, and print the numbers of docs/paper.md.
 
-python -m benchmarks.gallery [examples | assembled | lattice | lug | patterns ...]
+python -m benchmarks.gallery [EXAMPLE | assembled | lattice | lug | patterns ...]
 """
 
 import io
 import sys
 import tempfile
 from contextlib import chdir
+from functools import partial
 from pathlib import Path
 
 import h5py
@@ -34,6 +35,14 @@ EXAMPLES = {
     "bracket": ("pattern",),
     "cantilever-3d": ("materials",),
     "lightest": ("stress",),
+    "lightest-fibres": ("pattern",),
+    "curved-panel": ("angle", "thickness"),
+    "column": ("buckling",),
+    "tip-mass": ("materials",),
+    "arch": ("materials",),
+    "gripper": ("deformed",),
+    "thermal-actuator": ("materials",),
+    "heat-sink": ("temperature",),
 }
 
 
@@ -45,15 +54,14 @@ def keep(source: str | io.BytesIO, name: str, size: int) -> None:
     palette.save(ROOT / "docs" / "images" / f"{name}.png", optimize=True)
 
 
-def examples() -> None:
-    for example, figures in EXAMPLES.items():
-        run("pipelines.optimize", example, "--out", example)
-        found = summary(example)
-        shares = ", ".join(f"{name} {share:.0%}" for name, share in found["shares"].items())
-        print(f"{example}: {found['compliance']:.4g}, bound {found['lower_bound']}; {shares}")
-        for figure in figures:
-            size = 500 if example.startswith(("square", "lshape", "lightest")) else 900
-            keep(f"{example}/smooth/{figure}.png", f"{example}-{figure}", size)
+def example(name: str) -> None:
+    run("pipelines.optimize", name, "--out", name)
+    found = summary(name)
+    shares = ", ".join(f"{one} {share:.0%}" for one, share in found["shares"].items())
+    print(f"{name}: {found['compliance']:.4g}, bound {found['lower_bound']}; {shares}")
+    for figure in EXAMPLES[name]:
+        size = 900 if name.startswith(("mbb", "bracket", "cantilever", "curved")) else 500
+        keep(f"{name}/smooth/{figure}.png", f"{name}-{figure}", size)
 
 
 def assembled() -> None:
@@ -88,7 +96,8 @@ def patterns() -> None:
 
 
 if __name__ == "__main__":
-    groups = {one.__name__: one for one in (examples, assembled, lattice, lug, patterns)}
+    groups: dict = {name: partial(example, name) for name in EXAMPLES}
+    groups |= {one.__name__: one for one in (assembled, lattice, lug, patterns)}
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         for name in sys.argv[1:] or groups:
             groups[name]()

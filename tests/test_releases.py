@@ -144,8 +144,10 @@ def test_the_files_of_lattices_and_melts_open_whole(command, summary, tmp_path):
     assert "after frame 3" in command("assemble", fine / "melt", *flags.split()).err
 
 
-@pytest.mark.parametrize("sub", ["conditions", "conditions/smooth", "built", "built/smooth"])
-def test_a_result_with_conditions_buckling_or_build_opens_whole(sub, command, summary, tmp_path):
+@pytest.mark.parametrize("stage", ["", "/smooth"])
+@pytest.mark.parametrize("name", ["conditions", "built", "shell"])
+def test_a_result_with_the_newest_keys_opens_whole(name, stage, command, summary, tmp_path):
+    sub = name + stage
     pipelines.write_result(pipelines.read_result(NEWEST / sub), "again", plots=False)
     assert_within(contents(NEWEST / sub / "result.h5"), contents(tmp_path / "again/result.h5"))
     assert_within(json.loads((NEWEST / sub / "summary.json").read_text()), summary("again"))

@@ -64,6 +64,10 @@ def shell_sections(result: Result) -> Iterator[str]:
     for m in np.unique(design.material[design.solid]).tolist():
         stack, cells = result.problem.materials[m], np.flatnonzero(design.material == m)
         yield f"** {comment(stack.name)}"
+        if stack.offset:
+            yield "** CalculiX applies forces at the stack's middle, and not at the offset nodes"
+        if len(stack.plies) > 1 and result.problem.mesh.order == 1:
+            yield "** plies need S8R or S6, which find stepped outlines softer: use the part's deck"
         for k, ply in enumerate(stack.plies, 1):
             stiffness = spatial(ply.stiffness, np.zeros(3))
             stiffness[[4, 3], [4, 3]] = ply.transverse_shear

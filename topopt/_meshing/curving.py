@@ -7,6 +7,7 @@ import numpy as np
 
 from .._geometry.elements import KINDS
 from .._geometry.integrals import jacobians_of
+from .._geometry.normals import unit
 from .complex import Complex
 from .cutting import bisected
 from .remeshing import on_surfaces, qualities
@@ -95,13 +96,19 @@ def soundness(
 ) -> np.ndarray:
     """Each cell's smallest Jacobian over its largest, at the nodes and the Gauss points.
 
-    On a shell it is -1 if the cell has turned over since its nodes were where they were `before`.
+    A shell's cell is judged in the plane of its corners, and by the square of that, since its
+    normal tilts where the Jacobian is small. It is -1 if it has turned over since `before`.
     """
-    jacobians = jacobians_of(points, cells)
-    ratios = jacobians.min(axis=1, initial=np.inf) / np.abs(jacobians).max(axis=1, initial=0)
-    if before is None or cells.shape[1] == 4 * points.shape[1] - 2:
-        return ratios
-    return np.where(qualities(points, cells[:, :3], before) > 0, ratios, -1)
+    if cells.shape[1] == 4 * points.shape[1] - 2:
+        jacobians = jacobians_of(points, cells)
+        return jacobians.min(axis=1, initial=np.inf) / np.abs(jacobians).max(axis=1, initial=0)
+    arms = points[cells] - points[cells[:, :1]]
+    first = unit(arms[:, 1])
+    second = np.cross(unit(np.cross(first, arms[:, 2])), first)
+    flat = (arms @ np.dstack([first, second])).reshape(-1, 2)
+    ratios = soundness(flat, np.arange(cells.size).reshape(cells.shape))
+    upright = before is None or qualities(points, cells[:, :3], before) > 0
+    return np.where(upright, ratios * np.abs(ratios), -1)
 
 
 def sound(

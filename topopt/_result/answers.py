@@ -62,9 +62,10 @@ def doubts(evaluator: Evaluator) -> list[str]:
     moduli = np.array([np.trace(one.stiffness_at()) for one in problem.materials])
     stiffest = (moduli[:, None] * problem.allowed).argmax(axis=0)
     solid = evaluator.with_fill(np.where(problem.fill < VOID, stiffest, problem.fill))
-    body = solid.finished(
-        cold_start(evaluator).variables, evaluator.equilibrium.blank(), Guesses(), 1e-6
-    ).body
+    variables = cold_start(evaluator).variables
+    if problem.mesh.shell:  # at its thickest
+        variables.values[len(problem.materials) :] = 1
+    body = solid.finished(variables, evaluator.equilibrium.blank(), Guesses(), 1e-6).body
     limits = measurements_of(body)[1:]
     outcomes = {k: one.response.outcome(one.value) for k, one in enumerate(limits) if solved[k]}
     evaluator.physics.release()
