@@ -64,7 +64,7 @@ def domain_of(spec: Spec, folder: Path) -> Domain:
             units = agreed_units(units, draft.millimetres)
             draft.connected = any(spec.get(section) for section in ("tie", "rigid", "equation"))
             note_renumbered(draft, set(_words_in(spec)))
-            deck = Conditions(draft, path.name, missing, asked)
+            deck = Conditions(draft, path.name, missing, asked, "thickness" in keys)
     mesh = deck.mesh if deck else _grid(keys)
     if mesh.shell or asked == "shell":
         return Domain(mesh, "shell", _usual_thickness(spec, deck), deck, units, voxel_size)

@@ -27,16 +27,24 @@ class Conditions:
     """A file's mesh, and those `parts` of its deck that the problem file leaves to it."""
 
     def __init__(
-        self, draft: Draft, name: str, parts: Collection[str], plane: str | None = None
+        self,
+        draft: Draft,
+        name: str,
+        parts: Collection[str],
+        plane: str | None = None,
+        evened: bool = False,
     ) -> None:
-        """Unless a `plane` is asked for, a deck of shell elements that bend is a shell."""
+        """Unless a `plane` is asked for, a deck of shell elements that bend is a shell.
+
+        If it is `evened`, one thickness stands for those of its sections.
+        """
         self._deck = deck = draft if isinstance(draft, Deck) else Deck()
         self._name = name
         self.parts = [part for part in _PARTS if part in parts and isinstance(draft, Deck)]
         if not (deck.heating.temperatures or deck.refusals.get("heat")):
             self.parts = [part for part in self.parts if part != "heat"]
         self._shell = draft.dim == 2 and (
-            plane == "shell" or (not plane and is_shell(deck, self.parts))
+            plane == "shell" or (not plane and is_shell(deck, self.parts, evened))
         )
         self._inert = all(one.expansion is None for one in deck.sections) and not deck.expands
         deck.sections = deck.stacks if self._shell else deck.sections

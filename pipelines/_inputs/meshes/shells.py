@@ -11,23 +11,23 @@ from .deck import Case, Deck, FaceLoad, Section
 from .draft import Reduced
 
 
-def is_shell(deck: Deck, parts: Collection[str]) -> bool:
-    """Whether its cells are shell elements that the `parts` which are taken from it would bend."""
+def is_shell(deck: Deck, parts: Collection[str], evened: bool) -> bool:
+    """Whether its cells are shell elements that the `parts` which are taken from it would bend.
+
+    Several thicknesses make it one too, unless they are `evened` to one.
+    """
     if deck.dim != 2 or deck.elements != "shell" or deck.plane != "stress":
         return False
     if (normal := deck.flat_axis()) is None:
         return True
     across = np.arange(3) == normal
     out = np.append(across, ~across)
-    if "material" in parts and (deck.refusals.get("flat") or _has_thicknesses(deck)):
+    stepped = not evened and len({one.thickness for one in deck.sections}) > 1
+    if "material" in parts and (deck.refusals.get("flat") or stepped):
         return True
     cases = deck.cases.values()
     driven = "support" in parts and any(_leaves(_moves(case), out) for case in cases)
     return driven or ("load" in parts and any(_bends(case, out) for case in cases))
-
-
-def _has_thicknesses(deck: Deck) -> bool:
-    return len({one.thickness for one in deck.sections}) > 1
 
 
 def _moves(case: Case) -> np.ndarray:

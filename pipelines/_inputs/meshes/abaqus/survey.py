@@ -49,6 +49,8 @@ def survey_keywords(deck: Deck, model: Model) -> None:
     for card in model.cards_of("INITIAL CONDITIONS"):
         with deferred(deck, card):
             card.choice("TYPE", "TEMPERATURE", "VELOCITY")
+    for card in model.cards_of("TRANSVERSE SHEAR STIFFNESS")[:1]:
+        deck.notices["shell"].append(f"{card} is not used: that stiffness follows from the plies")
     for card in model.cards_of("RESTART"):
         if "READ" in card.options:
             deck.refusals["model"].append(f"{card} goes on from another job: remove its READ")

@@ -28,10 +28,17 @@ def layers_of(model: Model, card: Cards, gives_nu13: bool) -> tuple[list[Layer],
 def _of_plain(card: Cards, subject: str) -> tuple[int, float, float]:
     """Its elements give the thickness."""
     number = int(card.integers(1)[0])
-    if card.name == "PSHELL" and (card.integers(3)[0] != number or card.reals(4, 1.0)[0] != 1):
+    solid = card.name != "PSHELL" or (
+        card.integers(3)[0] == number
+        and card.reals(4, 1.0)[0] == 1
+        and card.integers(5)[0] in (0, number)
+        and abs(card.reals(6, 5 / 6)[0] - 5 / 6) < 0.01
+        and not card.integers(10)[0]
+    )
+    if not solid:
         raise InputError(
-            f"{subject} does not bend as a solid sheet of its MID1 does: make MID2 the same, and "
-            "leave 12I/T³ blank; or give its plies in a PCOMP"
+            f"{subject} does not bend as a solid sheet of its MID1 does: make MID2 and MID3 the "
+            "same, and leave 12I/T³, TS/T and MID4 blank; or give its plies in a PCOMP"
         )
     return number, 1.0, 0.0
 

@@ -35,6 +35,7 @@ PLAIN = "*SHELL SECTION, ELSET=E, MATERIAL=STEEL\n1\n"
 STACK = "*SHELL SECTION, ELSET=E, COMPOSITE\n0.6, , PLY, A\n0.2, , STEEL\n0.4, , PLY, B\n"
 STEPPED = "*ELSET, ELSET=F, GENERATE\n1, 120\n*ELSET, ELSET=G, GENERATE\n121, 240\n"
 STEPPED += STACK.replace("=E", "=F, OFFSET=0.5") + PLAIN.replace("=E", "=G")
+THICKER = "*SHELL SECTION, ELSET=G, MATERIAL=STEEL\n2\n"
 PRESSED, PULLED = "*DLOAD\nE, P, 0.01\n", "*CLOAD\nS1, 1, 5\n"
 CURVED, FLAT = barrel(60, 50, 40, -20), plate(60, 30)
 DECKS = {
@@ -97,6 +98,17 @@ def test_cells_that_face_the_other_way_are_turned_and_keep_their_pressure(tmp_pa
     assert found.compliance == pytest.approx(expected.compliance)
 
 
+def test_a_flat_deck_is_a_shell_only_if_it_must_be(tmp_path):
+    stepped = STEPPED.split("*SHELL")[0] + PLAIN.replace("=E", "=F") + THICKER
+    for model, changes, plane in (
+        (PLAIN, [], "stress"),
+        (stepped, [], "shell"),
+        (stepped, ["thickness=1"], "stress"),
+    ):
+        (path := tmp_path / "flat.inp").write_text(deck(sheet(FLAT, (20, 12)), "S4", model, PULLED))
+        assert read_problem(path, ["mass_fraction=0.5", *changes]).problem.plane == plane
+
+
 def bulk(mesh, properties, loads, tail=""):
     lines = ["SOL 101", "CEND", "SPC = 1", "LOAD = 2", "BEGIN BULK"]
     lines += [f"GRID,{n},,{x:.9f},{y:.9f},{z:.9f}" for n, (x, y, z) in enumerate(mesh.points, 1)]
@@ -140,7 +152,8 @@ def test_theta_counts_from_each_elements_first_side(tmp_path):
     assert first.displacement == pytest.approx(second.displacement, rel=1e-6, abs=1e-9)
 
 
-def test_a_sandwich_without_plies_is_refused_by_name(tmp_path):
-    text = bulk(sheet(CURVED, (2, 2)), "PSHELL,1,2,1.,2,3.", "PLOAD2,2,.01,1")
+@pytest.mark.parametrize("fields", ["3.", ",1", ",2,.5", ",2\n,,,2"])
+def test_a_section_that_is_no_solid_sheet_is_refused_by_name(tmp_path, fields):
+    text = bulk(sheet(CURVED, (2, 2)), f"PSHELL,1,2,1.,2,{fields}", "PLOAD2,2,.01,1")
     with pytest.raises(InputError, match="PSHELL 1 does not bend as a solid sheet"):
         solution_of(tmp_path / "shell.bdf", text)
