@@ -47,9 +47,8 @@ class Batch:
         if points.shape[1] != 8:
             return _matrices(points, self.directors, self.axes)
         shares = centre_weights(points, self.axes)[:, None]
-        nine, weights = _matrices(
-            *(np.hstack([x, shares @ x]) for x in (points, self.directors)), self.axes
-        )
+        points, directors = (np.hstack([x, shares @ x]) for x in (points, self.directors))
+        nine, weights = _matrices(points, directors, self.axes)
         nine = nine.reshape(len(nine), -1, 2, 9, 3)
         eight = nine[..., :8, :] + nine[..., 8:, :] * shares[:, :, None, :, None]
         return eight.reshape(*weights.shape, STRAINS, -1), weights

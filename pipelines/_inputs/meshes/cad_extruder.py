@@ -35,7 +35,7 @@ def run(faces: list, way: list[float], folder: Path) -> dict[str, Any]:
             tags = [point(*one) for one in points]
             return [occ.addCircleArc(*tags, center=False) if kind == "arc" else occ.addLine(*tags)]
         lengths = np.append(0, np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum())
-        tangents = np.gradient(points, lengths, axis=0, edge_order=2)
+        tangents = np.array(np.gradient(points, lengths, axis=0, edge_order=2))
         turned = np.linalg.norm(np.diff(tangents, axis=0), axis=1).cumsum()
         shares = np.linspace(0, turned[-1], int(turned[-1] / _MOST_TURN) + 2)[1:-1]
         ends = sorted({0, *np.searchsorted(turned, shares).tolist(), len(points) - 1})
