@@ -18,6 +18,7 @@ from . import (
     release,
     shells,
     speed,
+    thin_bars,
 )
 from .measure import optimize, run, summary
 
@@ -27,6 +28,7 @@ BENCHMARKS = {
         quality.stiffness,
         quality.low_mass,
         quality.light_fibres,
+        thin_bars.thin_bars,
         random_problems.soundness,
         random_problems.monotony,
         parts.parts_2d,

@@ -28,24 +28,6 @@ def beam(materials, mass):
     return Problem(MESH, materials, [wall], [tip], mass=mass, filter_radius=2.5)
 
 
-def test_steel_whose_bars_would_be_too_thin_gives_way_to_aluminium():
-    alone, both = (topopt.optimize(beam(m, 1400)) for m in ([ALUMINIUM], [STEEL, ALUMINIUM]))
-    assert both.compliance < 1.02 * alone.compliance
-    assert (both.intact, both.pieces) == (True, 1)
-
-
-def test_with_little_mass_the_design_is_as_stiff_as_two_bars_in_a_v():
-    x, y = MESH.centres.T
-    v = np.abs(np.abs(y - 15) - 14 * (1 - x / 60)) < 1.1
-    problem = beam([Material("ply", PLY, 1, "free")], v.sum())
-    along = problem.materials[0].stiffness_at(angle=np.sign(15 - y) * np.degrees(14 / 60))
-    stiffness = along * np.where(v, 1, 1e-9)[:, None, None]
-    drawn = topopt.analyze(MESH, stiffness, problem.fixed, problem.forces)
-    result = topopt.optimize(problem)
-    assert (result.intact, result.pieces) == (True, 1)
-    assert result.compliance < drawn.compliance
-
-
 def test_the_mass_of_a_stub_goes_back_into_the_bars():
     lighter = topopt.optimize(beam([ALUMINIUM], 1700), Settings(bound_solves=0))
     x, y = MESH.centres.T
