@@ -14,7 +14,8 @@ lint: .venv/installed-test
 	$(VENV) -m ruff format --check .
 	$(VENV) -m mypy
 
-benchmark: .venv/installed-benchmark
+benchmark: .venv/installed-benchmark .venv/installed-test
+	$(VENV) -m pytest -m long
 	$(VENV) -m benchmarks
 
 $(VENV):

@@ -1,3 +1,4 @@
+import gc
 import importlib
 import json
 import os
@@ -12,6 +13,7 @@ from threadpoolctl import threadpool_limits
 threadpool_limits(1, user_api="blas")
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or every command would compile its source
+gc.set_threshold(100_000)  # compiling spends a tenth of its time in collections otherwise
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")

@@ -14,7 +14,7 @@ BLOCK = re.compile(r"^```(python|toml|csv|inp|console)(?: (\S+))?\n(.*?)^```", r
     "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda p: p.stem
 )
 def test_examples_run(page, command, tmp_path):
-    """A block with a file name is saved; `console` blocks are run; `sh` blocks are not."""
+    """A block with a file name is saved; `console` blocks are run, and `sh` blocks are not."""
     (tmp_path / "data").symlink_to(ROOT / "data")
     namespace = {}
     for language, name, text in BLOCK.findall(page.read_text("utf-8")):
@@ -26,7 +26,8 @@ def test_examples_run(page, command, tmp_path):
                 text.replace("\\\n", ""),
                 re.M,
             ):
-                outcome = command(*shlex.split(line))
+                drawn = line.startswith("optimize") and "--check" not in line
+                outcome = command(*shlex.split(line), *["--no-plots"] * drawn)
                 assert outcome.status == 0, outcome.err
         elif name:
             (tmp_path / name).write_text(text, "utf-8")

@@ -83,6 +83,7 @@ def period_and_energy(phi):
     return 2 * np.pi / np.average(np.sqrt(k2), weights=fundamental), energy
 
 
+@pytest.mark.long
 def test_slow_cooling_finds_the_period_and_the_energy_of_stage_one():
     cell, box = cho_homog.equilibrate("stripes", 0), np.ones((256, 256), bool)
     period, energy = period_and_energy(anneal(box, 0, H, periodic=True, duration=5000))
@@ -113,6 +114,7 @@ def test_each_piece_keeps_its_composition(sigma, walls):
 
 
 @pytest.mark.parametrize("cooling", ["slow", "quench"])
+@pytest.mark.long
 def test_momentum_gives_the_alignment_of_plain_steps(cooling):
     def alignment(seed, **options):
         bar = np.ones((126, 94), bool)

@@ -74,6 +74,7 @@ def test_the_command_writes_a_database_and_its_figures(command, tmp_path):
     assert len(list(tmp_path.glob("db-*.png"))) == 5
 
 
+@pytest.mark.long
 def test_the_command_builds_in_3d(command, tmp_path):
     arguments = "--dim 3 --gamma 4 --thresholds 0.15 0.18 0.3 0.4 --samples 2 --out db.h5"
     assert command("build_database", *arguments.split()).status == 0

@@ -143,7 +143,8 @@ def of_steel_alone():
     return topopt.optimize(tip_loaded([STEEL], 0.2)).compliance
 
 
-@pytest.mark.parametrize(("young", "density"), [(3.5, 1.2), (70, 2.7)])
+@pytest.mark.parametrize(("young", "density"), [(0.1, 0.1), (3.5, 1.2), (30, 1.5), (70, 2.7)])
+@pytest.mark.long
 def test_offering_a_softer_material_does_no_harm(young, density):
     other = Material("other", topopt.isotropic(young, 0.3), density)
     assert topopt.optimize(tip_loaded([STEEL, other], 0.2)).compliance < 1.03 * of_steel_alone()

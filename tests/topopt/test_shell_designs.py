@@ -18,9 +18,15 @@ def test_the_filter_follows_the_surface_and_does_not_cross_a_gap():
     mesh = sheet(barrel(4, 1, 350), (12, 36))
     flat = topopt.grid((4, np.radians(350)), (12, 36), "quad")
     spike = np.eye(len(mesh.cells))[[np.linalg.norm(flat.centres - (2.1, 0), axis=1).argmin()]]
-    found, unrolled = (Filter(one, 0.8)(spike)[0] for one in (mesh, flat))
+    found = Filter(mesh, 0.8)(spike)[0]
+    assert found[np.linalg.norm(flat.centres - spike @ flat.centres, axis=1) < 0.7].all()
     assert not found[flat.centres[:, 1] > 1].any()
-    assert found == pytest.approx(unrolled, abs=0.03 * unrolled.max())
+
+
+def test_on_a_flat_shell_it_is_the_plain_filter():
+    meshes = sheet(plate(4, 3), (16, 12)), topopt.grid((4, 3), (16, 12), "quad")
+    field = np.random.default_rng(0).random((1, 16 * 12))
+    assert Filter(meshes[0], 0.8)(field) == pytest.approx(Filter(meshes[1], 0.8)(field), rel=1e-6)
 
 
 def test_a_tube_in_torsion_gets_one_helix_though_its_axis_is_oblique():
@@ -80,6 +86,7 @@ def test_a_skin_under_pressure_gets_no_holes():
     assert 0.99 * problem.mass_limit < part.mass <= problem.mass_limit
 
 
+@pytest.mark.long
 def test_tsai_wu_holds_in_the_worst_ply_of_the_part():
     strength = {"tension": [1500, 50], "compression": [1200, 250], "shear": 70}
     stack = Material("stack", CARBON, layup=[0, 45, -45, 0], thickness=[1, 3], strength=strength)

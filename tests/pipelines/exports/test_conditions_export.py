@@ -56,6 +56,7 @@ def test_calculix_confirms_a_tie(tmp_path, dim):
 
 
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.long
 def test_calculix_confirms_a_design_and_its_part(tmp_path, name):
     keys = stated(name, 2) | (heated(2) if name == "fields" else {})
     mesh = topopt.grid((4, 2), (32, 16), "quad")

@@ -33,6 +33,7 @@ def bar(size, cells, database="copolymer-10", more="sigma = 0"):
 BAR = bar([12, 1], [48, 4], more="sigma = 0\nangle = 0")
 
 
+@pytest.mark.long
 def test_wetted_walls_align_a_bar_and_neutral_ones_do_not(optimize, command, summary, tmp_path):
     optimize(BAR)
     outcome = command("assemble", "out", "--period", 1 / 3, "--walls", "a", "--out", "wet")
@@ -92,6 +93,7 @@ def test_two_entries_of_one_database_are_one_melt(optimize):
     assert np.isfinite(states[0]["phi"]).all()
 
 
+@pytest.mark.long
 def test_a_solid_bar_assembles_into_lamellae_along_its_walls(optimize, command, summary):
     optimize(bar([8, 1, 1], [16, 2, 2], "copolymer-10-3d", "sigma = 0\nangle = 0"))
     flags = "--period 1 --walls a --duration 20 --out wet"

@@ -87,6 +87,7 @@ def test_fibre_paths_are_a_period_apart(optimize, command, summary, tmp_path):
     assert groups["fibres"] == len(paths)
 
 
+@pytest.mark.long
 def test_the_resolved_structure_is_as_stiff_as_promised(optimize, command, summary):
     keys = "cells=[60,30] element=quad filter_radius=0.3 iterations=90"
     optimize(CANTILEVER, *(f"--set={key}" for key in keys.split()), smooth=True)

@@ -73,9 +73,9 @@ def test_a_missed_limit_is_saved_named_and_swept(optimize, command, summary, tmp
     assert float(second["objective"]) < float(first["objective"])
 
 
+@pytest.mark.long
 def test_resolving_a_copolymer_heat_sink(command, summary):
     coarse = ["--set=cells=[32,32]", "--set=filter_radius=0.8", "--set=mass_fraction=0.5"]
-    coarse.append("--set=iterations=80")
     assert command("optimize", "heat-sink-copolymer", *coarse, *BARE, "--out=out").status == 0
     assert command("dehomogenize", "out", "--period", 0.6, "--verify", "--out", "fine").status == 0
     fine = summary("fine")

@@ -59,7 +59,9 @@ def posed(file, ends, radius, shift, more=""):
     return text.replace("filter_radius = 0.5", "").replace("= 30", "= 45").replace("0.4", "0.55")
 
 
-@pytest.mark.parametrize("name", SHAPES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(x, marks=[pytest.mark.long] * (k > 1)) for k, x in enumerate(SHAPES)]
+)
 def test_bores_are_clear_and_the_part_is_as_stiff_as_its_design(name, optimize, tmp_path):
     ends, radius, shift = drawn(name, tmp_path / "shape.step")
     outcome = optimize(posed("shape.step", ends, radius, shift, "voxel_size = 1"), smooth=True)

@@ -117,6 +117,7 @@ def cluster(tmp_path_factory):
         yield client, json.loads((home / "at.json").read_text())["address"], workers
 
 
+@pytest.mark.long
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(
     cluster, command, sweep, monkeypatch
 ):

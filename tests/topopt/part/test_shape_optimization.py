@@ -32,6 +32,7 @@ def quarter_plate(side, cells, pulls, **options):
     return Problem(mesh, [ALLOY], rollers, loads, **options)
 
 
+@pytest.mark.long
 def test_a_square_hole_becomes_the_ellipse_of_even_stress():
     """Under stresses of 2 : 1, the best hole has axes of 2 : 1, and their sum at its edge."""
     limit = Limit("mass", most=99)

@@ -70,6 +70,7 @@ def test_along_the_draw_solid_never_follows_void(cells, draw):
     assert result.mass > 0.97 * result.mass_limit
 
 
+@pytest.mark.long
 def test_an_opening_by_the_least_width_removes_nothing():
     mesh = topopt.grid((80, 40), (80, 40), "quad")
     result = topopt.optimize(cantilever([SOLID], mesh, 1.5, min_width=5, mass_fraction=0.5))

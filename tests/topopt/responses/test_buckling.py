@@ -121,6 +121,7 @@ def test_void_has_no_modes():
     assert whole.buckling == pytest.approx(alone.buckling, rel=1e-4)
 
 
+@pytest.mark.long
 def test_a_limit_holds_on_the_design_and_on_the_part():
     stiffest = topopt.optimize(post(mass_fraction=0.3, limits=[Limit("buckling", least=1e-3)]))
     limit = Limit("buckling", least=2 * stiffest.buckling[0])

@@ -42,6 +42,7 @@ def test_where_weight_is_the_only_load_all_the_mass_is_used(fraction):
     assert "uses all the mass given" in " ".join(result.warnings)
 
 
+@pytest.mark.long
 def test_a_coarse_bar_gives_up_a_symmetry_that_it_cannot_afford():
     mesh, steel = (
         topopt.grid((10, 2, 2), (10, 2, 2)),
@@ -57,6 +58,7 @@ def test_a_coarse_bar_gives_up_a_symmetry_that_it_cannot_afford():
     assert "a second try ended with 1.5" in " ".join(result.warnings)
 
 
+@pytest.mark.long
 def test_the_default_limit_on_iterations_is_a_limit_like_any_other():
     mesh, tip = topopt.grid((24, 12), (24, 12), "quad"), Load(box=[[24, 4], [24, 8]], force=(0, -1))
     question = {"objective": Objective("mass"), "limits": [Limit("stress", most=2)]}

@@ -18,7 +18,6 @@ from topopt._responses.evaluator import Evaluator
 from topopt._restarts.starts import Starts
 from topopt._rounding.reconnection import Joiner, hinge_in
 
-STEEL = Material("steel", topopt.isotropic(210, 0.3, plane="stress"), 7.85)
 ALUMINIUM = Material("aluminium", topopt.isotropic(70, 0.33, plane="stress"), 2.7)
 MESH = topopt.grid((60, 30), (60, 30), "quad")
 

@@ -28,6 +28,7 @@ def test_a_coarse_result_halves_the_iterations(coarse):
 
 
 @pytest.mark.parametrize("fraction", [0.28, 0.6])
+@pytest.mark.long
 def test_another_mass_and_element(coarse, fraction):
     problem = beam((32, 16), fraction, "triangle")
     cold, warm = topopt.optimize(problem), topopt.optimize(problem, start=coarse)
