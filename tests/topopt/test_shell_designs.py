@@ -62,11 +62,12 @@ def test_free_angles_buckle_no_sooner_than_the_whole_stack_at_45_degrees():
 
 
 def test_a_cantilevers_thickness_grows_as_the_square_root_of_its_moment():
+    """It is one cell wide, since with two a rib beside a thin web would be stiffer."""
     whole = [Region(box=[(0, 0, 0), (10, 1, 0)], fill="metal")]
-    strip, mesh = metal([0.01, 0.3], poisson=0), sheet(plate(10, 1), (40, 2))
+    strip, mesh = metal([0.01, 0.3], poisson=0), sheet(plate(10, 1), (40, 1))
     problem = Problem(mesh, [strip], CLAMP, TIP, mass=1, regions=whole, filter_radius=0)
     result = topopt.optimize(problem, Settings(iterations=60))
-    assert result.thickness == pytest.approx(0.15 * np.sqrt(1 - mesh.centres[:, 0] / 10), rel=0.05)
+    assert result.thickness == pytest.approx(0.15 * np.sqrt(1 - mesh.centres[:, 0] / 10), rel=0.01)
     assert topopt.smooth(result).mass <= 1
 
 
