@@ -113,7 +113,8 @@ class Iteration:
             gram[:, i, : i + 1] = gram[:, : i + 1, i] = dots_with(response, basis[: i + 1]).T
         loads = dots_with(forces, basis).T
         sizes = gram.diagonal(axis1=1, axis2=2)
-        scale = 1 / np.sqrt(np.maximum(sizes, 1e-14 * sizes[:, :1] + 1e-290))
+        # A change at round-off would be extrapolated without bound where cells are left out.
+        scale = (sizes > 1e-14 * sizes[:, :1]) / np.sqrt(np.maximum(sizes, 1e-290))
         unit = scale[:, :, None] * gram * scale[:, None] + 1e-8 * np.eye(count)
         amounts = scale * np.linalg.solve(unit, (scale * loads)[..., None])[..., 0]
         terms = enumerate(zip(basis, amounts.T.copy(), strict=True))
