@@ -7,11 +7,17 @@ import pytest
 from cases import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+LONG = {"tutorial", "parts", "polymers"}
 BLOCK = re.compile(r"^```(python|toml|csv|inp|console)(?: (\S+))?\n(.*?)^```", re.M | re.S)
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda p: p.stem
+    "page",
+    [
+        pytest.param(page, id=page.stem, marks=[pytest.mark.long] * (page.stem in LONG))
+        for page in PAGES
+        if BLOCK.search(page.read_text("utf-8"))
+    ],
 )
 def test_examples_run(page, command, tmp_path):
     """A block with a file name is saved; `console` blocks are run, and `sh` blocks are not."""

@@ -21,6 +21,7 @@ def coarse():
     return topopt.optimize(beam((32, 16)))
 
 
+@pytest.mark.long
 def test_a_coarse_result_halves_the_iterations(coarse):
     cold, warm = topopt.optimize(beam((64, 32))), topopt.optimize(beam((64, 32)), start=coarse)
     assert warm.iterations <= cold.iterations / 2

@@ -238,7 +238,8 @@ def test_a_solve_that_does_not_converge_is_an_error(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("method", "factor"), [("paper", True), ("default", True), ("default", False)]
+    ("method", "factor"),
+    [("paper", True), ("default", True), pytest.param("default", False, marks=pytest.mark.long)],
 )
 def test_the_shortcuts_match_exact_solves(method, factor, monkeypatch):
     route(monkeypatch, factor)
