@@ -22,7 +22,8 @@ from ._problem.supports import Support
 from ._reanalyze import reanalyze
 from ._resolve import Resolved, voxelize
 from ._responses.body import Body, Gradient
-from ._result.result import Design, Result
+from ._result.design import Design
+from ._result.result import Result
 from ._search.settings import Settings
 from ._search.state import History, State
 from ._smooth import smooth

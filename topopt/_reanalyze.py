@@ -9,8 +9,9 @@ from ._machine.threads import single_threaded_blas
 from ._responses.body import Guesses
 from ._responses.physics import Physics
 from ._result.answers import answers_of
+from ._result.design import Design, contents_of
 from ._result.merit import Merit
-from ._result.result import Design, Result, contents_of
+from ._result.result import Result
 
 _TOLERANCE = 1e-9
 

@@ -19,7 +19,8 @@ from ._problem.conditions import Conditions
 from ._problem.problem import conditions_of
 from ._problem.sampling import Sampling
 from ._responses.conduction import conductivities, drawn_by, lift_of
-from ._result.result import Result, contents_of
+from ._result.design import contents_of
+from ._result.result import Result
 from ._solvers.dilatation import dilatation
 from ._solvers.equilibrium import Equilibrium, compliance_with
 

@@ -20,7 +20,8 @@ from ._part.error import errors_of
 from ._part.level_set import first_level_set
 from ._part.part import Part
 from ._part.shape_optimization import Arrays, optimized
-from ._problem.problem import is_plain, responses_of, spends_all_mass, with_bounds
+from ._problem.derived import with_bounds
+from ._problem.problem import is_plain, responses_of, spends_all_mass
 from ._responses.body import state_of
 from ._responses.stability import buckled
 from ._result.answers import buckling_answers, corrections, misses

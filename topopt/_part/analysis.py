@@ -10,8 +10,9 @@ from .._geometry.mesh import Mesh, dof_count
 from .._responses.body import Body, Guesses, state_of
 from .._responses.physics import Physics
 from .._result.answers import answers_of
+from .._result.design import contents_of
 from .._result.merit import Merit
-from .._result.result import Result, contents_of
+from .._result.result import Result
 from .level_set import idle_cells
 from .part import Part
 

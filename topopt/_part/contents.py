@@ -13,7 +13,8 @@ from .._materials.material import Material, forms_of
 from .._materials.tensors import bond_generators, rotated, rotations
 from .._meshing.spline import Spline
 from .._problem.problem import Problem
-from .._result.result import Design, Result
+from .._result.design import Design
+from .._result.result import Result
 from .background import Background
 from .contour import DEEPEST
 

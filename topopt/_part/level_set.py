@@ -10,7 +10,8 @@ from .._meshing.spline import Spline
 from .._problem.anchors import anchors_of, needed_nodes, neighbours_in
 from .._problem.problem import DESIGNED, VOID, Problem, is_local, responses_of
 from .._problem.skeleton import keeping_bars
-from .._result.result import Design, Result, thickness_of
+from .._result.design import Design, thickness_of
+from .._result.result import Result
 from .background import Background
 from .contour import DEEPEST, Contour
 from .domain import Domain

@@ -14,10 +14,11 @@ from .._geometry.normals import unit
 from .._meshing.curving import SOUND, Curved, sound, soundness
 from .._meshing.spline import Spline
 from .._meshing.surfaces import Attachment
+from .._problem.derived import on_mesh
 from .._problem.places import placed
-from .._problem.problem import Problem, depth_of, is_local, on_mesh, rules_of
+from .._problem.problem import Problem, depth_of, is_local, rules_of
 from .._problem.restating import restated
-from .._result.result import Design
+from .._result.design import Design
 from .background import Background
 from .carving import Refinement, carved
 from .contents import Adaptation, Sources

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from copy import copy
-from dataclasses import replace
 from functools import cached_property
 from typing import Self, cast
 
@@ -23,6 +22,7 @@ from .._rules.rule import DESIGNED as DESIGNED
 from .._rules.rule import VOID as VOID
 from .._rules.rules import KEYS, Rules
 from .._rules.width import check_width
+from . import storage
 from .carriers import with_loaded_corners
 from .conditions import ARRAYS, Conditions, cases_in
 from .connections import Equation, Tie, tied_faces
@@ -40,7 +40,6 @@ from .question import (
     Limit,
     Objective,
     Response,
-    place_on,
     quantity_of,
     response_of,
     restored,
@@ -59,12 +58,10 @@ from .sense import (
     thermal_remarks,
 )
 from .shell import common_thickness, everywhere, laid_up, on_plane, refuse_on_shell, shell_remarks
-from .statement import SECTIONS, Statement, gauge_name, place_of, with_groups
+from .statement import SECTIONS, Statement, gauge_name, place_of
 from .supports import Support
 from .voxelization import Voxelization
 
-_STORED = ("fixed", "cases", "forces", "fill", "thickness", "plane", "filter_radius", "mass_limit")
-_OPTIONAL = (*KEYS, "units", "voxel_size")  # stored only if given; a mirror, plane by plane
 _UNITS = ("nm", "um", "mm", "cm", "m", "in", "ft")
 _DEFAULT_RADIUS = 2.5  # in typical cells
 
@@ -261,54 +258,25 @@ class Problem:
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         """All but the mesh and the materials, by name."""
-        names = (*_STORED, "allowed", "void_conductivity")
-        arrays = {name: np.asarray(getattr(self, name)) for name in names}
-        arrays |= self._conditions.to_arrays(self._stated) | stored(self._responses)
+        arrays = storage.settings_to_arrays(vars(self)) | stored(self._responses)
+        arrays |= self._conditions.to_arrays(self._stated)
         arrays |= self._stated.to_arrays(self.mesh) if self._stated else {}
-        if self.averaged.size:
-            weights = self._averaging.tocoo()
-            arrays |= {
-                "averaging_nodes": np.array(weights.coords),
-                "averaging_weights": weights.data,
-            }
-        rules = {name: getattr(self, name) for name in _OPTIONAL if name != "mirror"}
-        rules |= {f"mirror_{axis}": level for axis, level in self.mirror.items()}
-        return arrays | {name: np.asarray(rule) for name, rule in rules.items() if rule is not None}
+        return arrays | storage.averaging_to_arrays(self._averaging)
 
     @classmethod
     def from_arrays(
         cls, mesh: Mesh, materials: Sequence[Material], arrays: Mapping[str, ArrayLike]
     ) -> Self:
         """The problem that gave these arrays. It was checked then, and is not checked again."""
-        if missing := [name for name in _STORED if name not in arrays]:
-            raise InputError(f"these are not the arrays of a whole problem: no {missing[0]!r}")
-        found, self = {name: np.asarray(arrays[name]) for name in _STORED}, cls.__new__(cls)
-        mesh = on_plane(mesh, "shell" if str(found["plane"]) == "shell" else None)
-        self._set_body(mesh, materials, float(found["thickness"]), str(found["plane"]))
-        self.filter_radius, self.mass_limit = (
-            float(found[name]) for name in ("filter_radius", "mass_limit")
-        )
-        self.fill, cases = found["fill"], tuple(map(str, found["cases"]))
-        shapes = (found["fixed"].shape, found["forces"].shape, self.fill.shape)
-        if shapes != (mesh.points.shape, (len(cases), *mesh.points.shape), mesh.volumes.shape):
-            raise InputError("these arrays are of a problem on another mesh")
-        everywhere = np.ones((len(materials), len(self.fill)), bool)
-        self.allowed = np.asarray(arrays.get("allowed", everywhere))
-        given = {name: np.asarray(arrays[name]).item() for name in _OPTIONAL if name in arrays}
-        vars(self).update(dict.fromkeys(_OPTIONAL) | given)
-        planes = {axis: arrays.get(f"mirror_{axis}") for axis in "xyz"}
-        self.mirror = {axis: np.asarray(x).item() for axis, x in planes.items() if x is not None}
+        self, settings = cls.__new__(cls), storage.settings_from(arrays, mesh, len(materials))
+        mesh = on_plane(mesh, "shell" if settings["plane"] == "shell" else None)
+        self._set_body(mesh, materials, settings.pop("thickness"), settings.pop("plane"))
+        vars(self).update(settings)
         self._stated = Statement.from_arrays(mesh, arrays) if "statement" in arrays else None
-        self.void_conductivity = float(np.asarray(arrays.get("void_conductivity", 1e-3)))
-        if "averaging_nodes" in arrays:
-            entries = (
-                np.asarray(arrays["averaging_weights"]),
-                tuple(np.asarray(arrays["averaging_nodes"])),
-            )
-            self._averaging = sparse.csr_array(entries, (len(mesh.points),) * 2)
-        self._responses = restored(arrays, mesh, cases, self._names)
+        self._averaging = storage.averaging_from(arrays, mesh)
+        self._responses = restored(arrays, mesh, self.cases, self._names)
         vibrates = any("modes" in one.quantity.needs for one in self._responses)
-        self._take(Conditions.from_arrays(mesh, arrays, self._stated, vibrates), found["fixed"])
+        self._take(Conditions.from_arrays(mesh, arrays, self._stated, vibrates), self.fixed)
         return self
 
     def _set_body(
@@ -486,41 +454,30 @@ def stated_by(problem: Problem) -> Statement | None:
     return problem._stated
 
 
-def on_mesh(
-    problem: Problem,
-    statement: Statement,
-    fill: np.ndarray,
-    allowed: np.ndarray,
-    averaging: sparse.csr_array,
-) -> Problem:
-    """The problem on a part's mesh, which is the shape of a `statement` of the same things."""
-    other, mesh = copy(problem), statement.shape
-    vars(other).pop("_rules", None)
-    other.mesh, other.volumes = with_groups(mesh, {}), mesh.volumes * problem.thickness
-    other.fill, other.allowed, other._stated = fill, allowed, None
-    other._averaging = averaging
-    flags = {name: getattr(problem._conditions, name) for name in ("elastic", "vibrates")}
-    other._take(Conditions.of(statement, depth_of(problem), **flags, whole=False))
-    references = other._conditions.references
-    other._responses = [
-        replace(
-            response, place=place_on(response.given, gauge, references, fill, may_be_empty=True)
-        )
-        for response, gauge in zip(problem._responses, statement.entries["gauge"], strict=True)
-    ]
-    return other
-
-
 def averaging_of(problem: Problem) -> sparse.csr_array:
     """(n, n), the weights of the neighbours of each node that is `averaged`."""
     return problem._averaging
 
 
-def with_bounds(problem: Problem, bounds: Sequence[float]) -> Problem:
-    """The problem with other values for its limits."""
-    other, (objective, *limits) = copy(problem), problem._responses
-    pairs = zip(limits, bounds, strict=True)
-    other._responses = [objective, *(replace(one, bound=float(bound)) for one, bound in pairs)]
+def changed(
+    problem: Problem,
+    *,
+    responses: list[Response] | None = None,
+    landed: tuple[Conditions, sparse.csr_array] | None = None,
+    **attributes: object,
+) -> Problem:
+    """A copy with other `attributes`, which is not checked again.
+
+    On another mesh it needs the conditions that have `landed` there, and the averaging of stress.
+    """
+    other = copy(problem)
+    vars(other).update(attributes)
+    if attributes:
+        vars(other).pop("_rules", None)
+    if landed:
+        other._stated, other._averaging = None, landed[1]
+        other._take(landed[0])
+    other._responses = responses or problem._responses
     return other
 
 
@@ -536,17 +493,3 @@ def _checked_void_conductivity(share: float) -> float:
     if not 1e-9 <= positive("void_conductivity", share) < 1:
         raise InputError(f"void_conductivity = {share}: give a share from 1e-9 to 1")
     return float(share)
-
-
-def with_materials(problem: Problem, offered: int) -> tuple[Problem, list[int]]:
-    """The problem in which only one material is designed with, and the materials that it keeps."""
-    kept = sorted({offered, *np.unique(problem.fill[problem.fill > VOID]).tolist()})
-    index = np.array(
-        [*np.searchsorted(kept, range(len(problem.materials))), DESIGNED, VOID], np.int32
-    )
-    allowed = (np.array(kept) == offered)[:, None] | (problem.fill != DESIGNED)
-    other = copy(problem)
-    vars(other).pop("_rules", None)
-    other.materials = tuple(problem.materials[m] for m in kept)
-    other.fill, other.allowed = index[problem.fill], allowed
-    return other, kept

@@ -8,10 +8,12 @@ from itertools import combinations
 import numpy as np
 
 from .._geometry.mesh import thick, typical_size
-from .._problem.problem import VOID, Problem, responses_of, rules_of, with_bounds, with_materials
+from .._problem.derived import with_bounds, with_materials
+from .._problem.problem import VOID, Problem, responses_of, rules_of
 from .._problem.skeleton import middles_of
 from .._responses.evaluator import Evaluator
-from .._result.result import Design, Result
+from .._result.design import Design
+from .._result.result import Result
 from .._rounding.finish import finish
 from .._search.continuation import Continuation, continuation_for
 from .._search.loop import iterations

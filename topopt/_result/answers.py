@@ -11,8 +11,9 @@ from .._responses.evaluator import Evaluator
 from .._responses.measurement import measurements_of
 from .._responses.stability import Buckling
 from .._search.start import cold_start
+from .design import Design
 from .merit import Merit
-from .result import Design, Result
+from .result import Result
 
 _NOTABLE_LOSS, _NOTABLE_GAP = 1.5, 3.0  # times the last iterate's objective, and the lower bound
 

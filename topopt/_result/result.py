@@ -1,8 +1,7 @@
 """What a run gives back."""
 
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,55 +9,16 @@ import numpy as np
 from .._geometry.gauss import GaussPoints
 from .._geometry.mesh import dof_count, nodes_of
 from .._geometry.relations import Relations, selected
-from .._materials.cells import CellTensors, packed, unpacked
-from .._materials.material import (
-    Material,
-    criterion_of,
-    fixed_rotation,
-    fraction_of,
-    varies_in_orientation,
-)
-from .._materials.tensors import rotated
 from .._problem.kinematics import held_by
 from .._problem.problem import Problem, conditions_of, responses_of
-from .._responses.contents import Contents
-from .._responses.nodal_stress import nodal_stress
-from .._responses.own_axes import OwnAxes, with_warming
-from .._responses.ply_stress import PlyStress
 from .._responses.stress import von_mises
 from .._responses.warming import Warmed
 from .._responses.weights import Weights
 from .._search.state import History
-from .._solvers.strains import mean_strains
-from .._space.laws import VOID_STIFFNESS, law_of
+from .design import Design, contents_of, masses_of, thickness_of
 from .reactions import reactions_of
+from .stresses import Stresses
 from .thumbnail import thumbnail
-
-
-@dataclass(frozen=True, eq=False)
-class Design:
-    """One material or void in each cell.
-
-    material:   (e,) index into the problem's materials, -1 for void.
-    parameter:  (e,) that material's parameter; 0 where there is none.
-    rotation:   (e, d, d), whose columns are the material's axes. On a shell it is (e, 2, 2), within
-                the mesh's `axes`, and the parameter is the thickness, if that has a range.
-    """
-
-    material: np.ndarray
-    parameter: np.ndarray
-    rotation: np.ndarray
-
-    @property
-    def solid(self) -> np.ndarray:
-        """(e,), true where there is material."""
-        return self.material >= 0
-
-    @property
-    def angle(self) -> np.ndarray:
-        """Of the material's first axis about z, counter-clockwise in degrees, from 0 to 360."""
-        angle = np.degrees(np.arctan2(self.rotation[:, 1, 0], self.rotation[:, 0, 0]))
-        return angle.round(10) % 360
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -209,28 +169,14 @@ class Result:
     @cached_property
     def stress_zz(self) -> np.ndarray:
         """(cases, e). In 2D it is zero in a material whose `out_of_plane` row is unknown."""
-        if self.problem.mesh.dim == 3:
-            return self.stress[..., 2] * (not self.problem.mesh.shell)
-        zz = np.zeros(self.stress.shape[:2])
-        for material, here, own in self._in_own_axes():
-            if material.out_of_plane is not None or self._warmed:
-                zz[:, here] = own()[..., 2]
-        return zz
+        return self._stresses.out_of_plane()
 
     @cached_property
     def failure(self) -> np.ndarray | None:
         """(cases, e), the load over that at which each cell fails; None without strengths."""
         if not any(one.strength for one in self.problem.materials):
             return None
-        if self.problem.mesh.shell:
-            return self._in_plies(failure=True)
-        index = np.zeros(self.stress.shape[:2])
-        for material, here, own in self._in_own_axes():
-            if criterion := criterion_of(material):
-                index[:, here] = criterion.index(
-                    own(), fraction_of(material, self.design.parameter[here])
-                )
-        return index
+        return self._stresses.failure()
 
     @cached_property
     def forces(self) -> np.ndarray:
@@ -240,35 +186,22 @@ class Result:
             forces = forces + Weights(problem).forces(masses_of(problem, self.design).sum(axis=0))
         return forces + self._warmed.forces() if self._warmed else forces
 
-    def _in_own_axes(self) -> Iterator[tuple[Material, np.ndarray, Callable[[], np.ndarray]]]:
-        """Each material, its cells, and what gives their stress in its axes."""
-        for m, material in enumerate(self.problem.materials):
-            here = self.design.material == m
-            fraction = fraction_of(material, self.design.parameter[here])
-            yield material, here, partial(self._own_stress, material, here, fraction)
-
-    def _own_stress(
-        self, material: Material, cells: np.ndarray, fraction: np.ndarray
-    ) -> np.ndarray:
-        stress = with_warming(self.stress[:, cells], self._warmed and self._warmed.mean[:, cells])
-        return OwnAxes(material, fraction, self.design.rotation[cells])(stress)
-
     @cached_property
     def von_mises(self) -> np.ndarray:
         """(cases, e), of each cell's mean stress; zero in the void. On a shell, the worst ply's."""
         if self.problem.mesh.shell:
-            return self._in_plies(failure=False)
+            return self._stresses.in_plies(failure=False)
         return von_mises(self.stress, self.stress_zz) * self.design.solid
 
     @cached_property
     def nodal_von_mises(self) -> np.ndarray | None:
         """(cases, n), in a part: the values that its limits apply to. None in a design."""
-        return self._at_nodes(failure=False)
+        return self._stresses.at_nodes(failure=False)
 
     @cached_property
     def nodal_failure(self) -> np.ndarray | None:
         """Likewise; None also without strengths."""
-        return None if self.failure is None else self._at_nodes(failure=True)
+        return None if self.failure is None else self._stresses.at_nodes(failure=True)
 
     @cached_property
     def thickness(self) -> np.ndarray | None:
@@ -280,22 +213,9 @@ class Result:
         turned = [] if self.nodal_rotation is None else [self.nodal_rotation]
         return np.hstack([self.displacement, *turned]) if turned else self.displacement
 
-    def _in_plies(self, failure: bool) -> np.ndarray:
-        contents, values = contents_of(self.problem, self.design), np.zeros(self.stress.shape[:2])
-        for m, cells in enumerate(map(np.flatnonzero, contents.presence * len(values))):
-            if cells.size:
-                strains = mean_strains(self.problem.mesh, self._motion, cells)
-                values[:, cells] = PlyStress(contents, m, cells, strains, failure).values.max(
-                    axis=0
-                )
-        return values
-
-    def _at_nodes(self, failure: bool) -> np.ndarray | None:
-        if not (self.problem.averaged.size and self.problem.cases):
-            return None
-        contents = contents_of(self.problem, self.design)
-        values = nodal_stress(self.problem, contents, self._motion, self._warmed, failure).values
-        return values.reshape(-1, len(self.displacement), values.shape[1]).max(axis=0)
+    @property
+    def _stresses(self) -> Stresses:
+        return Stresses(self.problem, self.design, self.stress, self._motion, self._warmed)
 
     @cached_property
     def cases(self) -> dict[str, dict[str, Any]]:
@@ -308,8 +228,7 @@ class Result:
         if not problem.cases:
             return {}
         whole, forces = displacements_of(self), conditions_of(problem).with_references(self.forces)
-        matrices = partial(_matrices_of, problem, self.design)
-        reactions, prescribed = reactions_of(problem, matrices, whole, forces)
+        reactions, prescribed = reactions_of(problem, self.design, whole, forces)
         nodes = nodes_of(problem.mesh, self.design.solid)
         stress = self.von_mises if self.nodal_von_mises is None else self.nodal_von_mises
         failure = self.failure if self.nodal_failure is None else self.nodal_failure
@@ -339,65 +258,3 @@ def displacements_of(result: Result) -> np.ndarray:
         u = np.pad(u, ((0, 0), (0, references.size - u.shape[1])))
         u[:, np.array([one.dofs for one in references.each.values()])] = result.rigid_motion
     return u
-
-
-def thickness_of(problem: Problem, design: Design) -> np.ndarray:
-    """(e,), that of a shell."""
-    least = np.array([*(np.ravel(one.thickness)[0] for one in problem.materials), 0])  # type: ignore[arg-type]
-    return np.maximum(least[design.material], design.parameter)
-
-
-def masses_of(problem: Problem, design: Design) -> np.ndarray:
-    """(N, e), each material's mass in each cell."""
-    masses = np.zeros((len(problem.materials), len(problem.volumes)))
-    for m, material in enumerate(problem.materials):
-        here = design.material == m
-        masses[m, here] = problem.volumes[here] * material.density_at(design.parameter[here])
-    return masses
-
-
-def contents_of(problem: Problem, design: Design) -> Contents:
-    """The `Contents` of a design, whose cells each hold one material or void."""
-    presence = 1.0 * (design.material == np.arange(len(problem.materials))[:, None])
-    fraction = np.zeros_like(presence)
-    turned: dict[int, np.ndarray] = {}
-    for m, material in enumerate(problem.materials):
-        here = design.material == m
-        fraction[m, here] = fraction_of(material, design.parameter[here])
-        turned |= {m: design.rotation} if varies_in_orientation(material) else {}
-    entries = _entries_of(problem, design, slice(None))
-    tensors, amount = CellTensors(entries, entries[:0]), (masses_of(problem, design),)
-    return Contents(problem.materials, tensors, presence, amount, fraction, turned, None)
-
-
-def _matrices_of(problem: Problem, design: Design, cells: np.ndarray) -> np.ndarray:
-    return unpacked(_entries_of(problem, design, cells))
-
-
-def _entries_of(problem: Problem, design: Design, cells: np.ndarray | slice) -> np.ndarray:
-    """The packed stiffness of some cells."""
-    if problem.mesh.shell:
-        return _sections_of(problem, design, np.arange(len(design.material))[cells])
-    own, side = design.material[cells], 3 * problem.mesh.dim - 3
-    entries = np.zeros((len(own), side * (side + 1) // 2))
-    for m, material in enumerate(problem.materials):
-        here = own == m
-        if material.parameter is None and not varies_in_orientation(material):
-            entries[here] = packed(rotated(material.stiffness_at(), fixed_rotation(material)))
-        else:
-            stiffness = material.stiffness_at(design.parameter[cells][here])
-            entries[here] = packed(rotated(stiffness, design.rotation[cells][here]))
-    entries[own < 0] = VOID_STIFFNESS * np.abs(entries).max() * packed(np.eye(side))
-    return entries
-
-
-def _sections_of(problem: Problem, design: Design, cells: np.ndarray) -> np.ndarray:
-    laws = [law_of(one, problem.mesh) for one in problem.materials]
-    void = max(laws, key=lambda law: law.modulus).isotropic(VOID_STIFFNESS)
-    entries = np.tile(void, (len(cells), 1))
-    for m, (material, law) in enumerate(zip(problem.materials, laws, strict=True)):
-        own = cells[here := design.material[cells] == m]
-        fraction, total = fraction_of(material, design.parameter[own]), entries[here]
-        law.add(total, np.ones(len(own)), fraction, design.rotation[own], own)
-        entries[here] = total
-    return entries

@@ -10,8 +10,9 @@ from .._materials.tensors import rotations
 from .._problem.problem import VOID, Problem, is_plain, responses_of, spends_all_mass
 from .._responses.evaluator import Evaluation, Evaluator
 from .._result.answers import answers_of
+from .._result.design import Design
 from .._result.merit import Merit
-from .._result.result import Design, Result
+from .._result.result import Result
 from .._search.continuation import Continuation
 from .._search.state import Progress
 from .._solvers.equilibrium import FULL_TOLERANCE

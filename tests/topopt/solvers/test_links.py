@@ -9,7 +9,7 @@ from scipy import sparse
 import topopt
 from topopt._responses.body import Guesses, state_of
 from topopt._responses.physics import Physics
-from topopt._result.result import contents_of
+from topopt._result.design import contents_of
 from topopt._solvers import links, routes
 
 pytestmark = pytest.mark.filterwarnings("ignore::topopt.DesignWarning")
