@@ -63,7 +63,7 @@ def smooth(
     with single_threaded_blas():
         best = _held(result, observer, resume)
         if state_of(best.body).buckling:
-            best = Analysis.of(best.part, earlier=best, passing=False).released()
+            best = Analysis.of(best.part, many=True, earlier=best, enough=np.inf).released()
         part = _checked_for_buckling(best.result(result), best)
         limits = tuple(
             one | {"error": error} for one, error in zip(part.limits, errors_of(best), strict=True)

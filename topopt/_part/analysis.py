@@ -26,10 +26,10 @@ class Analysis:
 
     @classmethod
     def of(
-        cls, part: Part, many: bool = False, earlier: "Analysis | None" = None, passing: bool = True
+        cls, part: Part, many: bool = False, earlier: "Analysis | None" = None, enough: float = 0.0
     ) -> "Analysis":
-        """Ready for `many` adjoints. An `earlier` one gives the first guesses. If it is only
-        `passing`, a safe load factor is found roughly."""
+        """Ready for `many` adjoints. An `earlier` one gives the first guesses. A load factor is
+        found only roughly if it is well above both its limit and what is `enough`."""
         physics, guesses = Physics(part.problem), Guesses()
         warm = physics.main.blank()
         for route in physics.main.routes if many or part.background.dim == 2 else ():
@@ -46,7 +46,7 @@ class Analysis:
             guesses,
             _TOLERANCE,
             whole=True,
-            passing=passing,
+            enough=max(enough, physics.enough),
         )[0]
         analysis = cls(part, Merit(body, 1.0))
         analysis.answers  # noqa: B018  while its system is at hand

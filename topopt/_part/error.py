@@ -9,6 +9,7 @@ from .._geometry.elements import KINDS, shape_functions
 from .._meshing.complex import shares_along
 from .._meshing.curving import Curved
 from .._meshing.cutting import bisected
+from .._responses.body import state_of
 from .analysis import Analysis
 from .part import Part
 from .singularities import averaging_weights
@@ -31,7 +32,10 @@ def errors_of(analysis: Analysis) -> list[float]:
     np.maximum.at(by_node, cells, need[:, None])
     count = None if dim == 2 else max(_EDGES, int(_EDGES_A_CELL * len(cells)))
     chosen = np.argsort(-by_node[len(curved.complex.points) :], kind="stable")[:count]
-    finer = Analysis.of(_halved(part, curved.edges[chosen]), earlier=analysis).released()
+    buckling = state_of(analysis.body).buckling
+    lowest = float(buckling.factors.min()) if buckling else 0.0
+    halved = _halved(part, curved.edges[chosen])
+    finer = Analysis.of(halved, earlier=analysis, enough=lowest).released()
     pairs = zip(coarse, finer.answers["limits"], strict=True)
     return [abs(new["value"] - old["value"]) / (abs(old["value"]) or 1) for old, new in pairs]
 

@@ -25,7 +25,8 @@ _REPORTED = 1e-8  # the tolerance that gives a load factor to six digits
 class Physics:
     """The elastic and the thermal equilibrium of a problem. Either is None if it has none.
 
-    The iterates leave out the cases and the heat that nothing asks about.
+    The iterates leave out the cases and the heat that nothing asks about, and find a load factor
+    only roughly if it is well above what is `enough` for the limits.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -36,7 +37,7 @@ class Physics:
         self._conducts |= any(one.rise is None for one in conditions.warmings)
         buckles = [one for one in responses if "buckling" in one.quantity.needs]
         self._buckling = np.flatnonzero(np.sum([one.cases for one in buckles], axis=0))
-        self._enough = max((one.bound or np.inf for one in buckles), default=np.inf)
+        self.enough = max((one.bound or np.inf for one in buckles), default=np.inf)
         self.equilibrium = self.flow = None
         if conditions.elastic:
             all_cells = any(one.quantity.reads_void for one in responses)
@@ -66,11 +67,11 @@ class Physics:
         guesses: Guesses,
         tolerance: float | None = None,
         whole: bool = False,
-        passing: bool = False,
+        enough: float = np.inf,
     ) -> tuple[Body, WarmStart]:
         """Solve a design: with every shortcut, unless a `tolerance` is given. `whole` solves
-        every case and the heat too; and unless it is only `passing`, finds even a safe load factor
-        closely."""
+        every case and the heat too; and finds each load factor closely, unless it is well above
+        `enough`."""
         problem, conditions, temperature = self.problem, self._conditions, np.empty(0)
         elastic = thermal = modes = buckling = warmed = None
         exactly, tolerance = tolerance is not None, tolerance or ITERATE_TOLERANCE
@@ -103,8 +104,7 @@ class Physics:
             # More material makes no weaker bar.
             grown = guesses.searched is not None and (solid >= guesses.searched).all()
             thorough = contents.exponent is None and (whole or not grown)
-            aims = (tolerance, self._enough)
-            aims = (max(tolerance, _REPORTED), np.inf) if whole and not passing else aims
+            aims = (max(tolerance, _REPORTED), enough) if whole else (tolerance, self.enough)
             buckling = buckled(self._points, *state, guesses.buckled, *aims, thorough)
             searched = solid if thorough else guesses.searched
             guesses = replace(guesses, buckled=buckling.shapes, searched=searched)

@@ -21,6 +21,7 @@ from .state import Multipliers
 _POWER, _RATE, _LARGEST_RISE = 10.0, 2.0, 0.3  # p, η, and the most of |ηz|
 _EVEN_SHARE = 0.15  # of the weight, that stays evenly spread
 _FIRST, _LEAST, _MOST = 0.3, 1e-3, 100.0  # a limit's weight, beside the objective's 1
+_INACTIVE = 1e-6  # the weight of a limit that is so far from binding that it needs no gradient
 # Of Λ times the mass, if that is the objective. Beyond it, all cells would gain or lose together,
 # turn back together, and have their move limits cut until nothing moves. It yields to an excess.
 _SPAN, _YIELDING = (0.5, 2.0), 10
@@ -87,6 +88,8 @@ def augmented_lagrangian(
     ]
     weights, gradient = [np.exp(log) for log in _scaled(raised, budget)], FullGradient()
     for (one, reference), own in zip(terms, weights, strict=True):
+        if own.sum() < _INACTIVE:
+            continue
         gradient += one.pulled(own, reference)
         quantity, turning = one.response.quantity, bool(state_of(body).contents.rotations)
         guidance = aggregation.guidance * (quantity.local and turning)

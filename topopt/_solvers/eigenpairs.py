@@ -14,7 +14,10 @@ from .stiffness import Stiffness
 _LOOSE = 0.1  # the tolerance of those solves
 # Of a residual in energy, whatever the tolerance; the larger is for a mode that is only watched.
 _ROUGH, _FINEST = {False: 0.2, True: 0.01}, 1e-15
-_NEAR, _FEWEST = 0.65, 2  # the share of a value from which another is near it; and modes
+_NEAR = 0.65  # the share of a value from which another is near it
+# By how much the steps must amplify a notable mode before none is taken to be there: from an
+# earlier search's shapes, and from noise.
+_AMPLIFICATION = {False: 3.0, True: 1e4}
 _WARMING = 3  # steps, after which a mode from noise is dropped, if it is not notable
 _DRIFT = 1e-7  # the rounding error at which products are made afresh
 _FAINT = 0.01  # of the largest |μ| met: a μ below that is only found roughly
@@ -46,7 +49,8 @@ def largest_eigenpairs(
     So many `fresh` ones start from noise, if there may be modes of which the `guess` knows nothing.
 
     If a `notable` value is given, the tolerance is for one as large, if the first is smaller. Only
-    the modes near the larger of the two are then found, and one more.
+    the modes near the larger of the two are then found, and one more. If none is near a notable
+    one, the search ends once such a mode would have shown.
     """
     constraints, live = stiffness.route.constraints, stiffness.live
 
@@ -65,7 +69,7 @@ def largest_eigenpairs(
 
     known = np.empty((0, constraints.fixed.size)) if guess is None else guess
     known = constraints.admissible(known[known.any(axis=1)][: count - fresh])
-    fewest = count if notable is None else _FEWEST
+    fewest = count if notable is None else 1
     if fresh := max(fewest - len(known), fresh):
         drawn = np.random.default_rng(0).normal(size=(fresh, constraints.fixed.size))
         drawn = stiffness.solve(weighted(constraints.admissible(drawn)), None, _LOOSE)
@@ -84,6 +88,9 @@ def largest_eigenpairs(
         old, *new = np.split(mixes, np.cumsum([block.shape[1] for block in blocks])[:-1], axis=1)
         turn: Any = sum(own @ block for own, block in zip(new, blocks[1:], strict=True))
         now = old @ blocks[0] + turn
+        if notable and values[0] < _NEAR * notable:
+            needed = np.log(_AMPLIFICATION[bool(fresh)])
+            converged |= step * _growth(notable, max(values[0], 0), reach) > needed
         if converged or step == steps:
             break
         residuals = now[2] - values[:, None] * now[1]
@@ -98,6 +105,12 @@ def largest_eigenpairs(
         converged = bool(going.all() and (errors < allowed).all())
         going[going] = errors >= allowed
     return Eigenpairs(values[:wanted], whole(now[0, :wanted]), converged)
+
+
+def _growth(value: float, largest: float, reach: float) -> float:
+    """The logarithm of the factor by which a step amplifies a mode of this `value`, beside others
+    from −`reach` to the `largest`: the rate of a Chebyshev polynomial, as in Kaniel's bound."""
+    return float(np.arccosh(1 + 2 * (value - largest) / (largest + reach + 1e-9 * value)))
 
 
 def _ritz(blocks: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray, float]:
