@@ -138,15 +138,16 @@ def first_level_set(
     bounds = Bounds(domain, background, level, design.solid)
     if is_local(problem):
         level = _relieved(_filleted(level, domain, background), domain, background)
+
+    def with_bars(level: Spline) -> Spline:
+        cores = cores_of(result, level, size)
+        return without_crumbs(bounds.kept(level, cores), background, bounds, cores)
+
     for repeat in range(2):
-        level = without_crumbs(
-            bounds.kept(level, cores_of(result, level, size)), background, bounds
-        )
-        contour = Contour(Contour(level, background).redistanced(), background)
+        contour = Contour(Contour(with_bars(level), background).redistanced(), background)
         level = contour.moved(contour.faired(_FAIRINGS / 2))
         level = level if repeat else widened(level, domain, background)
-    level = bounds.kept(level, cores_of(result, level, size))
-    return without_crumbs(level, background, bounds), bounds
+    return with_bars(level), bounds
 
 
 def _iterate(result: Result, background: Background, mass: float | None) -> Spline:
@@ -304,9 +305,12 @@ def closed(level: Spline, background: Background) -> Spline:
     return level.with_coefficients(background.tied(np.maximum(level.coefficients, floor), 1))
 
 
-def without_crumbs(level: Spline, background: Background, bounds: Bounds) -> Spline:
+def without_crumbs(
+    level: Spline, background: Background, bounds: Bounds, cores: np.ndarray | None = None
+) -> Spline:
     """Remove small voids and islands, and cavities within the filter's width, unless the bounds
-    ask for them."""
+    ask for them. On the grid, a thin oblique bar is a row of islands: its `cores` keep it."""
+    solid = bounds.solid if cores is None else np.vstack([bounds.solid, cores])
     values, coefficients = level.at_grid(), level.coefficients.copy()
     dim, near = background.dim, background.near & background.slab
     most = (_CRUMB * background.size) ** dim / level.spacing[:dim].prod() / (dim - 0.7)
@@ -317,7 +321,7 @@ def without_crumbs(level: Spline, background: Background, bounds: Bounds) -> Spl
     for sign, where, largest in kinds:
         pieces = ndimage.label((sign * values > 0) & where)[0]
         small = np.bincount(pieces.ravel()) < largest
-        wanted = bounds.solid if sign > 0 else bounds.void
+        wanted = solid if sign > 0 else bounds.void
         small[pieces.flat[level.basis(wanted).indices]] = small[0] = False
         if where is not near:
             small[pieces[background.outside]] = False

@@ -14,6 +14,9 @@ import topopt
 from pipelines._exports.bodies import body
 from topopt import Load, Material, Problem, Region, Settings, Support
 from topopt._meshing.curving import soundness
+from topopt._part.background import Background
+from topopt._part.domain import Domain
+from topopt._part.level_set import first_level_set, without_crumbs
 
 BRIEF = Settings(iterations=40, bound_solves=0)
 
@@ -37,6 +40,18 @@ def test_a_staircase_around_a_hole_becomes_its_circle():
     radii = np.hypot(*(part.problem.mesh.points[part.problem.mesh.boundary()[0]] - 20).T)
     assert radii[radii < 15] == pytest.approx(np.sqrt((~solid).sum() / np.pi), abs=0.2)
     assert np.ptp(part.problem.mesh.points, axis=0) == pytest.approx([40, 40], abs=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore::topopt.DesignWarning")
+def test_an_island_is_a_crumb_unless_it_is_the_core_of_a_bar():
+    mesh = topopt.grid((20, 20), (20, 20), "quad")
+    result = drawn(mesh, mesh.centres[:, 1] < 5, [Load(box=[[20, 0], [20, 4]], force=(1, 0))])
+    background = Background(domain := Domain(result.problem, result.design.solid))
+    level, bounds = first_level_set(result, domain, background, None)
+    islands = np.array([[5.5, 12.5], [14.5, 12.5]])
+    level = bounds.kept(level, islands)
+    assert (level(islands) > 0).all()
+    assert list(without_crumbs(level, background, bounds, islands[:1])(islands) > 0) == [1, 0]
 
 
 @pytest.mark.filterwarnings("ignore:.*does not bind")
