@@ -75,7 +75,8 @@ def best_of_starts(first: FirstTry, run: Callable[[Problem], Result]) -> Result:
         _try_thin_bars(search, starts, first.result)
         _try_wide_filters(search, starts)
     symmetric = search.best
-    _try_thin_bars(search, starts, symmetric)
+    if symmetric is not first.result or not is_plain(problem):
+        _try_thin_bars(search, starts, symmetric)
     if _loss(search.best, search.expected) > _HOPELESS:
         for asymmetric in starts.with_less_symmetry():
             _try_thin_bars(search, asymmetric, symmetric)
