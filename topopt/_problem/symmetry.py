@@ -16,8 +16,8 @@ def symmetries_of(problem: Problem) -> list[Mirror]:
     mesh, found, conditions = problem.mesh, [], conditions_of(problem)
     if mesh.shell or not conditions.only_held or conditions.spins or conditions.warmings:
         return []
-    taken = [mirror.axis for mirror in rules_of(problem).mirrors]
-    taken += ["xyz".index(way[1]) for way in (problem.draw, problem.build) if way]
+    rules = rules_of(problem)
+    taken = [*(mirror.axis for mirror in rules.mirrors), *(rule.directed for rule in rules.each)]
     for axis in (axis for axis in range(mesh.dim) if axis not in taken):
         level = box_of(mesh)[:, axis].mean()
         if None in twins_of(problem.materials, axis) or not _might_be(problem, axis, level):

@@ -37,7 +37,7 @@ class Build(Rule):
         """It is `implied` if another rule leaves no overhang to filter."""
         self.way, self.layers, self._implied = way, Layers.along(mesh, way), implied
         self.founded, self._filled = self.layers.on_plate, np.zeros(len(mesh.cells), bool)
-        self._void = self._filled
+        self._void, self.directed = self._filled, way.axis
         self._image = None if mirror is None else images_of(mesh, way.axis, mirror).nearest
         self._table = (
             self.layers.order,

@@ -21,6 +21,7 @@ class Draw(Rule):
 
     def __init__(self, mesh: Mesh, axis: int, sign: int) -> None:
         self._axis, self._sign, self._columns = axis, sign, Columns.along(mesh, axis, sign)
+        self.directed = axis
 
     @classmethod
     def of(cls, keys: Mapping[str, Any], mesh: Mesh, materials: Sequence[Material]) -> list[Rule]:
