@@ -1,6 +1,6 @@
 """A design or a part solved on fine voxels, each of which may have moduli of its own."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from ._errors import InputError, positive
-from ._geometry.constraints import Constraints
 from ._geometry.mesh import Mesh, box_of, size_of
 from ._geometry.voxels import Voxels
 from ._machine.threads import single_threaded_blas
@@ -102,12 +101,13 @@ class Resolved:
             entries = tensors.coefficients[self.cells[inside]]
             entries = np.where(np.isnan(own), entries, own * packed(np.eye(mesh.dim)))
             tensors = CellTensors(entries, tensors.basis)
-            known = np.isfinite(problem.temperature)
-            held, power = sampling.marked(known), sampling.spread(problem.power[:, None]).T
-            lift = sampling.nearest(lift_of(problem)[0], known, held)[None]
+            statement = sampling.heated(conditions_of(problem))
+            flags = {"elastic": False, "vibrates": False, "whole": False}
+            conditions = Conditions.of(statement, problem.thickness, **flags)
+            power, lift = conditions.power[None], lift_of(conditions)
             drawn = drawn_by(mesh, tensors, lift, problem.thickness)
-            constraints = [Constraints.holding(held[:, None])]
-            flow = Equilibrium(mesh, constraints, power - drawn, problem.thickness)
+            held = replace(conditions.conduction, lift=None)
+            flow = Equilibrium(mesh, [held], power - drawn, problem.thickness)
             rise = flow.solve_exactly(tensors, tolerance=_TOLERANCE**1.5).displacement
             return float(np.vdot(power, rise + lift))
 

@@ -81,7 +81,9 @@ def _of_work(
             return
         dual = Dual.of(evaluator, mass, response.cases)
         probe = np.sqrt(response.cases)[:, None] * displacements_of(result)
-    elif "temperature" in response.quantity.needs and physics.flow and not lift_of(problem).any():
+    elif (
+        "temperature" in response.quantity.needs and physics.flow and not lift_of(conditions).any()
+    ):
         assert result.temperature is not None
         void = packed(void_tensor(problem))[None]
         dual = Dual(problem, physics.flow, CellTensors(void, void[:0]), HeatChooser(problem), mass)

@@ -15,6 +15,7 @@ from .._meshing.complex import measures
 from .._meshing.cutting import scattered
 from .carriers import balanced, carriers, densities, with_loaded_corners
 from .conditions import Conditions, statement_of_mask
+from .heat import Heat, Temperature
 from .interpolation import moved
 from .loads import Load
 from .places import Gone, is_gone, membership, placed, select
@@ -55,11 +56,13 @@ class Sampling:
             if isinstance(entry, Rigid):
                 entry = replace(entry, point=points[entry].point)
                 if entry.nodal is not None:
-                    return replace(entry, nodal=self.spread(np.asarray(entry.nodal)[:, None])[:, 0])
+                    return replace(
+                        entry, nodal=self._spread(np.asarray(entry.nodal)[:, None])[:, 0]
+                    )
             if not placed(entry):
                 return entry
             nodes = np.empty(0, int) if is_gone(entry, mesh) else select(entry, mesh).nodes
-            nodes = np.flatnonzero(self.marked(membership(nodes, mesh)[:-1]))
+            nodes = np.flatnonzero(self._marked(membership(nodes, mesh)[:-1]))
             groups[k] = Group(nodes) if nodes.size else Gone()
             return relocated(entry, k)
 
@@ -69,16 +72,33 @@ class Sampling:
         loads = [*self._loads(conditions, weights)]
         return Statement(found.shape, {**found.entries, "load": (*loads,)})
 
+    def heated(self, conditions: Conditions) -> Statement:
+        """Their heat and their fixed temperatures on the voxels. A node there takes the value of
+        the nearest one that is fixed."""
+        known = np.isfinite(conditions.temperature)
+        held, old = np.flatnonzero(self._marked(known)), known[self._nodes]
+        nearest = type(self._tree)(self._old.points[old]).query(self.new.points[held])[1]
+        taken = conditions.temperature[self._nodes][old][nearest]
+        values, own = np.unique(taken, return_inverse=True)
+        groups = {k: Group(held[own == k]) for k in range(len(values))}
+        entries = {
+            "temperature": tuple(Temperature(group=k, value=values[k]) for k in groups),
+            "heat": (Heat(nodal=self._spread(conditions.power[:, None])[:, 0]),),
+        }
+        return Statement(with_groups(self.new, groups), dict.fromkeys(SECTIONS, ()) | entries)
+
     def _loads(self, conditions: Conditions, weights: np.ndarray) -> Iterator[Load]:
         dim, meshed = self.new.dim, conditions.statement.shape.points.size
         for k, case in enumerate(conditions.cases):
-            yield Load(nodal=self.spread(conditions.forces[k]) + self.spread(weights[k]), case=case)
+            yield Load(
+                nodal=self._spread(conditions.forces[k]) + self._spread(weights[k]), case=case
+            )
             for name, one in conditions.references.each.items():
                 if (own := conditions.reference_forces[k, one.dofs - meshed]).any():
                     yield Load(rigid=name, force=own[:dim], case=case)
                     yield Load(rigid=name, moment=own[dim:].squeeze(), case=case)
 
-    def marked(self, nodes: np.ndarray) -> np.ndarray:
+    def _marked(self, nodes: np.ndarray) -> np.ndarray:
         """(n,), the new nodes that stand for those which are marked."""
         found, group = (
             np.zeros(len(self.new.points), bool),
@@ -96,14 +116,7 @@ class Sampling:
                     found[patch] = True
         return found
 
-    def nearest(self, values: np.ndarray, old: np.ndarray, new: np.ndarray) -> np.ndarray:
-        """(n,), at the `new` nodes that are marked, the value at the nearest `old` one that is."""
-        known, found = old[self._nodes], np.zeros(len(new))
-        nearest = type(self._tree)(self._old.points[known]).query(self.new.points[new])[1]
-        found[new] = values[self._nodes][known][nearest]
-        return found
-
-    def spread(self, values: np.ndarray) -> np.ndarray:
+    def _spread(self, values: np.ndarray) -> np.ndarray:
         """(n, c), forces or powers with the same density, total and moment."""
         old, total = self._old, np.zeros((len(self.new.points), values.shape[1]))
         values = with_loaded_corners(values[self._nodes], old)

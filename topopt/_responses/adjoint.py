@@ -9,6 +9,7 @@ from functools import reduce
 import numpy as np
 
 from .._materials.cells import by_entries
+from .._problem.problem import conditions_of
 from .._solvers.shell_strains import gauss_forces
 from .._solvers.strains import through_mean_stress
 from . import conduction
@@ -47,7 +48,7 @@ def total_derivatives(body: Body, given: Gradient) -> tuple[FullGradient, Guesse
     if total.temperature is not None:
         assert state.thermal
         stiffness = state.thermal.stiffness
-        rise = state.thermal.displacement + conduction.lift_of(problem)
+        rise = state.thermal.displacement + conduction.lift_of(conditions_of(problem))
         flux = stiffness.solve(total.temperature[None], guesses.flux, state.tolerance)
         pairs = (Pair(-1.0, flux, rise),)
         total += FullGradient(

@@ -8,16 +8,17 @@ from .._geometry.mesh import Mesh, cells_at
 from .._materials.cells import CellTensors, moments_of, packed
 from .._materials.material import curves_of
 from .._materials.tensors import GENERATORS
-from .._problem.problem import Problem, conditions_of
+from .._problem.conditions import Conditions
+from .._problem.problem import Problem
 from .._solvers.strains import nodal_forces_of
 from .body import FullGradient
 from .contents import Contents
 
 
-def lift_of(problem: Problem) -> np.ndarray:
+def lift_of(conditions: Conditions) -> np.ndarray:
     """(1, n), the fixed temperatures above the lowest of them, and 0 at the independent nodes."""
-    lift = conditions_of(problem).conduction.lift
-    return np.zeros((1, len(problem.power))) if lift is None else lift[None]
+    lift = conditions.conduction.lift
+    return np.zeros((1, len(conditions.power))) if lift is None else lift[None]
 
 
 def drawn_by(mesh: Mesh, tensors: CellTensors, lift: np.ndarray, thickness: float) -> np.ndarray:

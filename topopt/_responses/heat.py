@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._errors import InputError
-from .._problem.problem import Problem
+from .._problem.problem import Problem, conditions_of
 from .._problem.quantity import QUANTITIES, Quantity
 from .._problem.question import Response
 from .body import Body, FullGradient, Measure, Pair, state_of
@@ -11,7 +11,8 @@ from .conduction import lift_of
 
 
 def heat(body: Body, response: Response) -> Measure:
-    thermal, power, lift = state_of(body).thermal, body.problem.power, lift_of(body.problem)
+    thermal, conditions = state_of(body).thermal, conditions_of(body.problem)
+    power, lift = conditions.power, lift_of(conditions)
     assert thermal
     rise = thermal.displacement
 

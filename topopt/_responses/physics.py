@@ -78,7 +78,7 @@ class Physics:
         if self.flow and (self._conducts or whole or not self.equilibrium):
             thermal = self._conducted(self.flow, contents, guesses.rise, tolerance)
             guesses = replace(guesses, rise=(rise := thermal.displacement))
-            temperature = np.nanmin(problem.temperature) + (rise + lift_of(problem))[0]
+            temperature = np.nanmin(problem.temperature) + (rise + lift_of(conditions))[0]
             warm = warm if self.equilibrium else replace(warm, solutions=(rise,))
         if equilibrium := self.equilibrium:
             forces = problem.forces
@@ -122,7 +122,7 @@ class Physics:
         self, flow: Equilibrium, contents: Contents, guess: np.ndarray | None, tolerance: float
     ) -> Solution:
         """The rise of the free temperatures. Unequal fixed ones act on them as sources."""
-        tensors, lift = conductivities(self.problem, contents), lift_of(self.problem)
+        tensors, lift = conductivities(self.problem, contents), lift_of(self._conditions)
         if lift.any():
             flow = flow.under(
                 self.problem.power
