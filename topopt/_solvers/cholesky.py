@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from .._errors import SolveError
 from .._machine.memory import release_free_memory
 from .matrix import BlockMatrix
+from .shifts import factor_shifted
 
 try:
     import cvxopt
@@ -16,9 +16,7 @@ try:
 except ImportError:
     cvxopt = None
 
-# Added to the diagonal, relatively: islands in the void would make the matrix singular.
-# Conjugate gradients remove the error that this makes.
-_SHIFTS = (1e-13, 1e-10, 1e-7)
+_LEAST_SHIFT = 1e-13
 _LARGE = 20_000  # unknowns
 
 
@@ -44,13 +42,12 @@ class Cholesky:
                 release_free_memory()
         values = matrix.blocks.take(self._entries)
         diagonal = values[self._diagonal]
-        for shift in _SHIFTS:
+
+        def factor(shift: float) -> None:
             values[self._diagonal] = diagonal * (1 + shift)
-            try:
-                return self._factor(values)
-            except (ArithmeticError, RuntimeError):
-                continue
-        raise SolveError("the stiffness matrix is not positive definite")
+            self._factor(values)
+
+        factor_shifted(factor, _LEAST_SHIFT)
 
     def refresh(self) -> None:
         """An old factor serves as it is."""

@@ -5,21 +5,19 @@ other has, in a dense front. The factor is kept in single precision as products,
 all matrix multiplication. CHOLMOD, as cvxopt offers it, takes one right-hand side at a time.
 """
 
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from .._errors import SolveError
 from .._machine.jit import kernel, summing_kernel
 from .._machine.threads import in_parts, spread
 from .matrix import BlockMatrix
+from .shifts import factor_shifted
 
 _LEAF = {2: 190, 3: 60}  # nodes
 _SEARCHED = 500  # cells, above which several cuts are compared
-_SHIFTS = (1e-12, 1e-9, 1e-6)  # on the diagonal, relatively: islands make the matrix singular
 
 
 @dataclass(eq=False)
@@ -105,12 +103,12 @@ class Frontal:
         depths = np.cumsum([1 - front.children for front in fronts[:-1]])
         middle = 1 + int(np.flatnonzero(depths == 1).max(initial=-1))
         halves = fronts[:middle], fronts[middle:-1]
-        for shift in _SHIFTS:
-            with suppress(np.linalg.LinAlgError):
-                found = in_parts(lambda k, _, by: self._eliminated(halves[k], [], by), 2, 2, shift)
-                self._eliminated(fronts[-1:], [*found[0], *found[1]], shift)
-                return
-        raise SolveError("the stiffness matrix is not positive definite")
+
+        def factor(shift: float) -> None:
+            found = in_parts(lambda k, _, by: self._eliminated(halves[k], [], by), 2, 2, shift)
+            self._eliminated(fronts[-1:], [*found[0], *found[1]], shift)
+
+        factor_shifted(factor)
 
     def _eliminated(self, fronts: list[_Front], waiting: list[tuple], shift: float) -> list[tuple]:
         """Fills their factors. Returns the updates, each with its border, that then wait."""

@@ -11,7 +11,6 @@ from typing import Protocol
 import numpy as np
 from scipy.linalg import lapack
 
-from .._errors import SolveError
 from .._geometry.topology import corners_of
 from .assembly import AssembledSystem
 from .cholesky import Cholesky
@@ -20,12 +19,12 @@ from .grid import GridSystem
 from .grid_level import GridLevel
 from .matrix import BlockMatrix
 from .matrix_level import MatrixLevel, interpolation
+from .shifts import factor_shifted
 from .slivers import LocalSolve
 
 COARSENING = 3  # cells of the mesh along an edge of the first lattice
 _BAND_WORK = 1200  # multiplications in the band's factor, for each unknown of the mesh
 _MOST_FACTORED = {2: 15_000, 3: 20_000}  # corners of a mesh of second order
-_SHIFTS = (1e-12, 1e-9, 1e-6)  # on its diagonal, relatively: a coarse space may repeat itself
 
 
 class Level(Protocol):
@@ -111,14 +110,15 @@ class _Band:
 
     def build(self) -> None:
         self._active = self._matrix.diagonal().ravel() > 0
-        for shift in _SHIFTS:
-            band = np.zeros((len(self._active), self._width))
-            band.ravel()[self._places] = self._matrix.blocks.ravel()[self._entries]
-            band[:, 0] = np.where(self._active, band[:, 0] * (1 + shift), 1)
-            self._factor, failed = lapack.dpbtrf(band.T, lower=1, overwrite_ab=1)
-            if not failed:
-                return
-        raise SolveError("the stiffness matrix is not positive definite")
+        factor_shifted(self._build)
+
+    def _build(self, shift: float) -> None:
+        band = np.zeros((len(self._active), self._width))
+        band.ravel()[self._places] = self._matrix.blocks.ravel()[self._entries]
+        band[:, 0] = np.where(self._active, band[:, 0] * (1 + shift), 1)
+        self._factor, failed = lapack.dpbtrf(band.T, lower=1, overwrite_ab=1)
+        if failed:
+            raise np.linalg.LinAlgError
 
     def apply(self, right: np.ndarray) -> np.ndarray:
         columns = (right.reshape(len(right), -1) * self._active).T

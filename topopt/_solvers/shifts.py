@@ -1,0 +1,22 @@
+"""A Cholesky factor of a matrix that may be singular, by a small shift of its diagonal.
+
+Islands in the void make a stiffness matrix singular, and so does a coarse space that repeats
+itself. The factor is only a preconditioner, so conjugate gradients remove the shift's error.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from .._errors import SolveError
+
+_GROWTH = (1, 1e3, 1e6)
+
+
+def factor_shifted(factor: Callable[[float], None], least: float = 1e-12) -> None:
+    """Call `factor` with ever larger relative shifts, from the `least`, until it does not fail."""
+    for growth in _GROWTH:
+        with suppress(np.linalg.LinAlgError, ArithmeticError, RuntimeError):
+            return factor(least * growth)
+    raise SolveError("the stiffness matrix is not positive definite")
