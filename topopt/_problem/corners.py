@@ -8,7 +8,7 @@ import numpy as np
 from .._geometry.mesh import Mesh, around, cells_at
 from .._geometry.normals import flat_boundary, unit
 from .anchors import anchors_of, needed_nodes
-from .problem import DESIGNED, VOID, Problem, responses_of
+from .problem import DESIGNED, VOID, Problem, responses_of, rules_of
 
 _MARGIN, _RINGS = 0.1, {2: 5, 3: 2}
 _SHARP = 0.4  # the mean sine by which the boundary around a node rises above its plane
@@ -18,9 +18,11 @@ def corner_cells(problem: Problem) -> np.ndarray:
     """(e,), the designed cells at those corners, where the domain is at least five cells deep."""
     mesh, room, counted = problem.mesh, problem.fill != VOID, np.zeros(len(problem.fill), bool)
     for response in responses_of(problem):
-        if response.quantity.local and not problem.draw:
+        if response.quantity.local:
             counted |= response.place if response.place.size else True
-    if not counted.any() or problem.voxel_size:  # on voxels, every step of a slope would seem one
+    columns = any(rule.fills_columns for rule in rules_of(problem).each)
+    # On voxels, every step of a slope would seem a corner.
+    if not counted.any() or columns or problem.voxel_size:
         return counted & False
     facets, normals = flat_boundary(mesh, room)
     rim = np.isin(np.arange(len(mesh.points)), facets)

@@ -44,12 +44,14 @@ class Rule(ABC):
     weakens_regions: its map may take from a filled region, whose stiffness then follows it.
     equates:        the cells that it relates hold exactly the same. It then overrides `tied`,
                     `oriented` and `on_bumps`.
+    fills_columns: a void cell empties all that lie beyond it, so none is left void on its own.
     directed:       the axis whose two ends it tells apart, across which no symmetry is sought.
     """
 
     key: ClassVar[str]
     before_filter: ClassVar[bool] = False
     weakens_regions: ClassVar[bool] = False
+    fills_columns: ClassVar[bool] = False
     equates: bool = False
     directed: int | None = None
 
