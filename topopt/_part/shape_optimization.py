@@ -127,10 +127,12 @@ def optimized(
         controls = Controls(now.part, stage.fairings, stage.coarseness)
         if not len(controls.kinds):
             break
+        memory = _planned(now, controls, bounds, memory, stage)
         try:
-            part, memory = _advanced(now, controls, bounds, memory, stage)
-        except InputError:  # a new cut has severed a bar on which a load hangs
-            break
+            part = _advanced(now, controls, bounds, memory.moved, stage)
+        except InputError:  # a new cut has severed a bar on which a load hangs: stay, and move less
+            memory = replace(memory, reach=memory.reach / 2)
+            continue
         now = Analysis.of(part, local, before := now.released())
         if now.setback_from(before) > _BROKEN:  # a bar has gone: take the step back
             now = Analysis.of(before.part, local, now.released())
@@ -151,9 +153,10 @@ def optimized(
     return best
 
 
-def _advanced(
+def _planned(
     now: Analysis, controls: Controls, bounds: Bounds, memory: Memory, stage: Stage
-) -> tuple[Part, Memory]:
+) -> Memory:
+    """This step's moves, and the move limits of the next."""
     last, reach = memory.recalled(controls)
     if stage.restoring:  # no objective pulls, so only what must move does
         reach = reach.clip(stage.reach, _BOLDEST * stage.reach)
@@ -163,6 +166,15 @@ def _advanced(
     clearances = controls.clearances(bounds, walled=not stage.roving)
     rules = (stage.margin, stage.penalty, stage.restoring)
     moves = Step(now, controls, reach, clearances, *rules).moves()
+    turned = moves * last < -0.05 * reach**2
+    reach = (reach * np.where(turned, 0.65, 1.5 if stage.restoring else 1.2)).clip(stage.reach / 6)
+    return Memory(controls.points, controls.kinds, moves, reach)
+
+
+def _advanced(
+    now: Analysis, controls: Controls, bounds: Bounds, moves: np.ndarray, stage: Stage
+) -> Part:
+    """The part after these moves, within its mass."""
     part, (level, adaptation) = now.part, controls.applied(moves)
     followed = part if stage.roving else part.moved(level)
     if stage.roving or now.utilization[part.layout.cells[followed.flawed]].max(initial=0) > _STUCK:
@@ -172,9 +184,7 @@ def _advanced(
         part = followed.mended(part).adapted(adaptation)
     if part.mass > (limit := part.domain.problem.mass_limit):
         part = part.weighed(limit)
-    turned = moves * last < -0.05 * reach**2
-    reach = (reach * np.where(turned, 0.65, 1.5 if stage.restoring else 1.2)).clip(stage.reach / 6)
-    return part, Memory(controls.points, controls.kinds, moves, reach)
+    return part
 
 
 def _tidied(level: Spline, now: Analysis, before: Contour, bounds: Bounds) -> Spline:

@@ -8,6 +8,7 @@ import shapely
 
 import topopt
 from topopt import Limit, Load, Material, Objective, Problem, Region, Settings, Support
+from topopt._part.part import Part
 
 pytestmark = pytest.mark.filterwarnings("ignore::topopt.DesignWarning")
 ALLOY = Material("alloy", topopt.isotropic(1000, 0.3, plane="stress"))
@@ -43,6 +44,26 @@ def test_a_square_hole_becomes_the_ellipse_of_even_stress():
     assert 98.8 < part.mass <= 99  # the hole's size hardly matters, so this limit need not bind
     assert part.objective == pytest.approx(3, rel=0.03)
     assert a / b == pytest.approx(2, rel=0.1)
+
+
+def test_a_cut_that_severs_the_part_costs_one_step_and_not_the_rest(monkeypatch):
+    """A tie of any shape weighs at least its force times its length over the stress."""
+    recut, failures = Part.recut, [topopt.InputError("it falls apart")]
+
+    def severing(*arguments):
+        if failures:
+            raise failures.pop()
+        return recut(*arguments)
+
+    monkeypatch.setattr(Part, "recut", severing)
+    supports = [Support(box=[[0, 0], [0, 1]], fix=["x"]), Support(box=[[0, 0], [2, 0]], fix=["y"])]
+    question = {"objective": Objective("mass"), "limits": [Limit("stress", most=2)]}
+    pull = Load(box=[[2, 0], [2, 0.3]], force=(0.4, 0))
+    problem = Problem(topopt.grid((2, 1), (20, 10), "quad"), [ALLOY], supports, [pull], **question)
+    part = topopt.smooth(as_drawn(problem, problem.mesh.centres[:, 1] < 0.5))
+    assert not failures
+    assert part.feasible
+    assert 0.4 < part.mass < 0.6
 
 
 def test_nodal_stress_finds_kirschs_peak_and_its_error_is_small():
