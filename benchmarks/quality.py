@@ -37,12 +37,12 @@ def low_mass() -> Iterator[str]:
 
 def light_fibres() -> Iterator[str]:
     """By how much compliance times mass grows, from 0.12 of the mass to 0.08."""
-    for name in ("carbon", "carbon_mbb", "carbon_bridge", "bridge"):
-        products = []
+    for case in ("carbon", "carbon_mbb", "carbon_bridge", "bridge", "bridge cells=[240,120]"):
+        (name, *changes), products = case.split(), []
         for fraction in (0.12, 0.08):
-            yield f"{name} at {fraction}: {_outcome(name, f'mass_fraction={fraction}')}"
+            yield f"{case} at {fraction}: {_outcome(name, *changes, f'mass_fraction={fraction}')}"
             products.append(fraction * summary()["compliance"])
-        yield f"{name}: {products[1] / products[0] - 1:+.0%}"
+        yield f"{case}: {products[1] / products[0] - 1:+.0%}"
 
 
 def _outcome(name: str, *assignments: str) -> str:
