@@ -14,6 +14,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::topopt.DesignWarning")
 
 STRENGTH = {"tension": [15, 0.5], "compression": [12, 2.5], "shear": [0.7]}
 ONCE = topopt.Settings(iterations=1, bound_solves=0)
+BUCKLING = Limit("buckling", least=1e6)  # it must bind: far above a limit, modes are left rough
 
 
 def everything_read(body):
@@ -60,7 +61,7 @@ def posed(dim, cooler):
         Limit("stress", most=1),
         Limit("failure", box=[0 * far, 0.8 * far], most=1),
         Limit("frequency", least=1),
-        Limit("buckling", least=1),
+        BUCKLING,
         Limit("heat", most=1),
         Limit("temperature", most=1),
         Limit(everything_read, most=1),
@@ -94,7 +95,7 @@ def test_central_differences_under_each_condition(dim, name):
     ]  # fmt: skip
     limits = [Limit(of, most=1) for of in ("displacement", "stress", "failure", everything_read)]
     limits += [Limit("compliance", case="b", most=1), Limit("frequency", least=1)]
-    limits += [Limit("buckling", least=1)]
+    limits += [BUCKLING]
     if name in ("rigid", "spreading"):
         limits += [Limit("displacement", rigid="pin", most=1)]
     problem = Problem(mesh, materials, **keys, limits=limits, filter_radius=1.1, mass=5)
