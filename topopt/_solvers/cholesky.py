@@ -45,7 +45,10 @@ class Cholesky:
 
         def factor(shift: float) -> None:
             values[self._diagonal] = diagonal * (1 + shift)
-            self._factor(values)
+            try:
+                self._factor(values)
+            except (ArithmeticError, RuntimeError) as error:  # CHOLMOD's, and SuperLU's
+                raise np.linalg.LinAlgError from error
 
         factor_shifted(factor, _LEAST_SHIFT)
 

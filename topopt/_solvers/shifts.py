@@ -15,8 +15,8 @@ _GROWTH = (1, 1e3, 1e6)
 
 
 def factor_shifted(factor: Callable[[float], None], least: float = 1e-12) -> None:
-    """Call `factor` with ever larger relative shifts, from the `least`, until it does not fail."""
+    """Call `factor` with growing relative shifts until it raises no LinAlgError."""
     for growth in _GROWTH:
-        with suppress(np.linalg.LinAlgError, ArithmeticError, RuntimeError):
+        with suppress(np.linalg.LinAlgError):
             return factor(least * growth)
     raise SolveError("the stiffness matrix is not positive definite")
