@@ -112,8 +112,9 @@ def test_the_checkpoint_with_multipliers_resumes(command, tmp_path):
     assert "resuming after iteration 20" in outcome.err
     now = pipelines.read_result(old)
     assert np.array_equal(now.history.limits[:20], then.history.limits[:20])
-    # Under that release's penalty at this iteration, its variables give its values.
+    # With that release's penalty, and grey under the load, its variables give its values.
     evaluator, progress = Evaluator.of(now.problem), progress_of(state)
+    evaluator.design_space.covered = np.empty(0, bool)
     mixture = evaluator.design_space.mixture(progress.variables, Penalty(3, 1.6, 6.8, 0))
     body = evaluator.evaluate(progress.variables, mixture, progress.warm, progress.guesses).body
     values = [one.value for one in measurements_of(body)[1:]]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._geometry.integrals import nodal_integrals
-from .._geometry.mesh import Group, Mesh
+from .._geometry.mesh import Group, Mesh, cells_at
 from .._geometry.order import corner_shares
 from .._geometry.relations import rigid_motions
 from .._geometry.topology import corners_of, edges_of, identities
@@ -55,6 +55,16 @@ def with_loaded_corners(values: np.ndarray, mesh: Mesh) -> np.ndarray:
         corners, shares = corner_shares(mesh)
         values[corners] += 1e-200 * (shares @ values.any(axis=1) > 0)[:, None]
     return values
+
+
+def loaded_nodes(forces: np.ndarray, mesh: Mesh) -> np.ndarray:
+    """(n,), those that `forces` (cases, n, d) act on, with the corners of loaded faces."""
+    return with_loaded_corners(1.0 * np.any(forces, (0, 2))[:, None], mesh)[:, 0] != 0
+
+
+def loaded_throughout(forces: np.ndarray, mesh: Mesh) -> np.ndarray:
+    """(e,), the cells that are loaded at every node."""
+    return ~cells_at(mesh, ~loaded_nodes(forces, mesh))
 
 
 def densities(values: np.ndarray, mesh: Mesh) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from .._errors import DesignWarning, InputError, positive, unknown, within
 from .._geometry.cone import mean_neighbours
-from .._geometry.mesh import Mesh, cells_at, typical_size
+from .._geometry.mesh import Mesh, typical_size
 from .._geometry.relations import Relations
 from .._geometry.restraint import seams_of
 from .._materials.material import Material
@@ -23,7 +23,7 @@ from .._rules.rule import VOID as VOID
 from .._rules.rules import KEYS, Rules
 from .._rules.width import check_width
 from . import storage
-from .carriers import with_loaded_corners
+from .carriers import loaded_throughout
 from .conditions import ARRAYS, Conditions, cases_in
 from .connections import Equation, Tie, tied_faces
 from .fields import Spin, Warming
@@ -372,9 +372,10 @@ class Problem:
         return radius
 
     def _limit_mass(self, mass: float | None, fraction: float | None) -> None:
-        masses = Masses.of(
-            self.materials, self.volumes, self.fill, self.allowed, covered_cells(self)
+        covered = (
+            loaded_throughout(self.forces, self.mesh) if self.mesh.shell else np.empty(0, bool)
         )
+        masses = Masses.of(self.materials, self.volumes, self.fill, self.allowed, covered)
         if self.voxel_size and self._stated:  # a fraction is of the shape, but 1 leaves every voxel
             share = self._stated.shape.volumes.sum() / self.mesh.volumes.sum()
             masses = masses._replace(full=masses.full * (max(share, 1) if fraction == 1 else share))
@@ -434,14 +435,6 @@ def spends_all_mass(problem: Problem) -> bool:
 def depth_of(problem: Problem) -> float:
     """The thickness by which a load on an edge's face, or on a volume, counts."""
     return common_thickness(problem.materials) if problem.mesh.shell else problem.thickness
-
-
-def covered_cells(problem: Problem) -> np.ndarray:
-    """(e,) on a shell, the cells under a load on their surface, which cannot be void; or empty."""
-    if not problem.mesh.shell:
-        return np.empty(0, bool)
-    loaded = with_loaded_corners(1.0 * np.any(problem.forces, (0, 2)).reshape(-1, 1), problem.mesh)
-    return ~cells_at(problem.mesh, loaded[:, 0] == 0)
 
 
 def is_local(problem: Problem) -> bool:

@@ -139,20 +139,16 @@ def _fault(problem: Problem, fill: np.ndarray, merit: Merit) -> list[str]:
 
 def _lightened(evaluator: Evaluator, variables: Variables) -> Variables:
     """If the regions alone are too heavy, parameters moved just far enough towards the lightest."""
-    if not evaluator.design_space.parametric:
+    problem, space = evaluator.problem, evaluator.design_space
+    if not space.parametric:
         return variables
-    problem, lightest = evaluator.problem, variables.values.copy()
-    for row, m in enumerate(evaluator.design_space.parametric, len(problem.materials)):
+    lightest = variables.values.copy()
+    for row, m in enumerate(space.parametric, len(problem.materials)):
         material = problem.materials[m]
         lightest[row] = curves_of(material).density.knots[material.density.argmin()]
     for share in (0, *np.geomspace(1e-4, 1, 20)):
         moved = replace(variables, values=variables.values + share * (lightest - variables.values))
-        masses = Rounding.of(
-            problem,
-            evaluator.design_space.rules,
-            evaluator.design_space.mixture(moved, Penalty()),
-            np.inf,
-        ).masses
+        masses = Rounding.of(problem, space, space.mixture(moved, Penalty()), np.inf).masses
         if masses[problem.fill >= 0].sum() <= problem.mass_limit * (1 + 1e-12):
             break
     return moved

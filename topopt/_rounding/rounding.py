@@ -7,7 +7,7 @@ import numpy as np
 
 from .._geometry.graph import label_pieces
 from .._geometry.mesh import centres_of, neighbours_of, thick
-from .._problem.problem import DESIGNED, VOID, Problem, covered_cells
+from .._problem.problem import DESIGNED, VOID, Problem
 from .._problem.skeleton import middles_of
 from .._rules.rules import Rules
 from .._space.design_space import DesignSpace
@@ -36,12 +36,12 @@ class Rounding:
     opened: bool = False
 
     @classmethod
-    def of(cls, problem: Problem, rules: Rules, mixture: Mixture, limit: float) -> "Rounding":
+    def of(cls, problem: Problem, space: DesignSpace, mixture: Mixture, limit: float) -> "Rounding":
         """Rank cells by Σz, each with the material of its largest z. Noise decides no tie."""
-        material = rules.tied(mixture.shares.round(9).argmax(axis=0).astype(np.int32))
+        material = space.rules.tied(mixture.shares.round(9).argmax(axis=0).astype(np.int32))
         rank = mixture.filled.round(9)
-        rank[np.flatnonzero(covered_cells(problem))] += 2
-        return cls(problem, rules, mixture.specific[0], material, rank, limit)
+        rank[np.flatnonzero(space.covered)] += 2
+        return cls(problem, space.rules, mixture.specific[0], material, rank, limit)
 
     @cached_property
     def masses(self) -> np.ndarray:

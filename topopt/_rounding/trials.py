@@ -83,7 +83,7 @@ class Trials:
         """
         problem, space = self.evaluator.problem, self.evaluator.design_space
         attempt, filled = partial(self.attempt, joined=tidy), self._mixture.filled.round(9)
-        plain = Rounding.of(problem, space.rules, self._mixture, mass)
+        plain = Rounding.of(problem, space, self._mixture, mass)
         plain = plain.despeckled(space) if tidy else plain
         best = attempt(replace(plain, opened=tidy))
         fair = _LOCAL_LOSS if is_local(problem) else _FAIR_LOSS[tidy]

@@ -20,7 +20,8 @@ from .._materials.laws import SolidLaw
 from .._materials.material import curves_of, has_given_axes
 from .._materials.orientation import CircularMean, Embedding, embedding_for
 from .._problem.anchors import anchors_of, needed_nodes
-from .._problem.problem import DESIGNED, VOID, Problem, covered_cells, rules_of
+from .._problem.covering import covered_cells
+from .._problem.problem import DESIGNED, VOID, Problem, rules_of
 from .._problem.symmetry import symmetries_of
 from .._rules.rule import Fields, Map
 from .._rules.rules import Rules
@@ -43,12 +44,13 @@ class DesignSpace:
 
     basis:  of its `CellTensors`: the materials' own tensors, if none varies and they are few.
     void:   the void's tensor, and `empty` the same as coefficients.
+    covered: (e,) or empty, the cells that are solid because a load lies on them.
     """
 
     def __init__(
         self, problem: Problem, published: bool = False, counted: np.ndarray | None = None
     ) -> None:
-        """The `published` space neither widens its filter nor looks for symmetry.
+        """The `published` space does not widen its filter, look for symmetry or cover faces.
 
         `counted` (N,) marks the materials whose mass is a mixture's `mass`; by default all.
         """
@@ -74,7 +76,7 @@ class DesignSpace:
         if not varies and 0 < len(own) < len(self.empty):
             self.basis, self.empty = np.array(own), VOID_STIFFNESS * np.eye(len(own))[stiffest]
         self.void = CellTensors(self.empty[None], self.basis).matrices()[0]
-        self.allowed, self._covered = problem.allowed, covered_cells(problem)
+        self.allowed, self.covered = problem.allowed, covered_cells(problem, faces=not published)
         turning = self.embeddings.items() if problem.mesh.shell else ()
         self._transports = {m: Transport(problem.mesh.axes, one.order) for m, one in turning}
         self._cost = 25 * problem.mesh.dim**2 // 9 * (
@@ -266,9 +268,10 @@ class DesignSpace:
         return Sensitivities(gain, cost, self._torques(variables, derivatives))
 
     def _cover(self, projected: np.ndarray, span: slice) -> None:
-        """A cell of a shell that is under a load is whole, unless it is settled otherwise."""
-        if self._covered.size:
-            projected[:, span][:, self._covered[span] & self.designed[span]] = [[1], [0]]
+        """A cell that is under a load is whole, unless it is settled otherwise."""
+        if self.covered.size:
+            whole = self.covered[span] & self.designed[span]
+            np.copyto(projected[:, span], [[1], [0]], where=whole)
 
     def _maps_for(
         self, densities: int, mirrored: Callable[[int, np.ndarray], np.ndarray]

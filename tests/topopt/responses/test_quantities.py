@@ -98,7 +98,8 @@ def test_central_differences_under_each_condition(dim, name):
     limits += [BUCKLING]
     if name in ("rigid", "spreading"):
         limits += [Limit("displacement", rigid="pin", most=1)]
-    problem = Problem(mesh, materials, **keys, limits=limits, filter_radius=1.1, mass=5)
+    # With more mass the loaded cells are solid, and a peak in them may have no slope to compare.
+    problem = Problem(mesh, materials, **keys, limits=limits, filter_radius=1.1, mass=1)
     confirm_gradients(problem, 2e-3)  # the penalty in the matrix leaves twelve digits
 
 
