@@ -6,6 +6,8 @@ Ranges are checked by `topopt`, which knows what the values mean.
 from collections.abc import Callable
 from typing import Any
 
+from topopt import Problem
+
 from .._errors import InputError, suggestion
 
 Spec = dict[str, Any]
@@ -43,6 +45,13 @@ _ANGLE: _Kind = (
     'degrees, a list of them, or "free"',
     lambda v: v == "free" or all(map(_is_number, v if v and isinstance(v, list) else [v])),
 )
+_BY_TYPE: dict[type, _Kind] = {
+    str: _TEXT,
+    float: _NUMBER,
+    bool: _TRUTH,
+    list: _ARRAY,
+    dict: ("a table, as in { y = 2.0 }", lambda v: isinstance(v, dict)),
+}
 _PLACE: dict[str, _Kind] = {
     "at": _ARRAY,
     "box": _ARRAY,
@@ -142,8 +151,7 @@ KEYS: dict[str, dict[str, _Kind]] = {
     "objective": {"minimize": _TEXT, "maximize": _TEXT} | _SELECTORS,
     "limit": {"of": _TEXT, "most": _NUMBER, "least": _NUMBER} | _SELECTORS,
     "design": {"mass": _NUMBER, "mass_fraction": _NUMBER, "filter_radius": _NUMBER}
-    | {"min_width": _NUMBER, "extrude": _TEXT, "draw": _TEXT, "build": _TEXT}
-    | {"mirror": ("planes by their axes, as in { y = 2.0 }", lambda v: isinstance(v, dict))},
+    | {key: _BY_TYPE[kind] for key, kind in Problem.RULE_KEYS.items()},
     "optimizer": {
         "method": _TEXT,
         "iterations": _NUMBER,

@@ -94,15 +94,20 @@ class Background:
         return found
 
     def tied(
-        self, field: np.ndarray, way: int = 0, signs: np.ndarray | None = None, but: str = ""
+        self,
+        field: np.ndarray,
+        way: int = 0,
+        signs: np.ndarray | None = None,
+        supported: bool = True,
     ) -> np.ndarray:
-        """The nearest field that keeps the rules, `but` for that of one key; with a `way` of 1 or
-        -1, above or below it.
+        """The nearest field that keeps the rules; with a `way` of 1 or -1, above or below it.
 
-        With `signs` it is not a level set, and takes one in the mirror across each axis.
+        With `signs` it is not a level set, and takes one in the mirror across each axis. Unless
+        `supported`, the rules that need supports are left out.
         """
         for rule in self._rules.each:
-            field = field if rule.key == but else rule.on_grid(field, self._symmetric, way, signs)
+            if supported or not rule.needs_supports:
+                field = rule.on_grid(field, self._symmetric, way, signs)
         return field
 
     def tied_columns(

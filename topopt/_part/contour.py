@@ -106,7 +106,7 @@ class Contour:
             return self.level
         change = (self.extension @ moves).reshape(self._values.shape)
         return self.level.with_coefficients(
-            self._background.tied(self.level.coefficients + change, but="build")
+            self._background.tied(self.level.coefficients + change, supported=False)
         )
 
     def redistanced(self) -> Spline:

@@ -8,7 +8,7 @@ from .._geometry.mesh import around, cells_at, nodes_of
 from .._geometry.patterns import Direction
 from .._meshing.spline import Spline
 from .._problem.anchors import anchors_of, needed_nodes, neighbours_in
-from .._problem.problem import DESIGNED, VOID, Problem, is_local, responses_of
+from .._problem.problem import DESIGNED, VOID, Problem, is_local, responses_of, rules_of
 from .._problem.skeleton import keeping_bars
 from .._result.design import Design, thickness_of
 from .._result.result import Result
@@ -180,7 +180,7 @@ def _iterate(result: Result, background: Background, mass: float | None) -> Spli
         middle = (low + high) / 2
         full = (bounded(middle)[background.inside] / size + 0.5).clip(0, 1).sum()
         low, high = (middle, high) if full < wanted else (low, middle)
-    return background.blank.with_coefficients(background.tied(bounded(high), but="build"))
+    return background.blank.with_coefficients(background.tied(bounded(high), supported=False))
 
 
 def _relieved(level: Spline, domain: Domain, background: Background) -> Spline:
@@ -222,7 +222,7 @@ def idle_cells(problem: Problem, design: Design, stress: np.ndarray) -> np.ndarr
     and no bar may be a support in printing."""
     solid = design.solid
     only_loads = all(one.quantity.follows_loads for one in responses_of(problem))
-    if problem.build or not (only_loads and stress.any()):
+    if rules_of(problem).need_supports or not (only_loads and stress.any()):
         return np.zeros(len(solid), bool)
     if problem.mesh.shell:  # as the stresses at the faces of a uniform section
         thickness = np.where(solid, thickness_of(problem, design), 1)[:, None]
@@ -327,4 +327,4 @@ def without_crumbs(
             small[pieces[background.outside]] = False
         crumbs = ndimage.binary_dilation(small[pieces], np.ones((3,) * values.ndim))
         coefficients[crumbs] = -sign * np.maximum(-sign * coefficients[crumbs], background.size / 2)
-    return level.with_coefficients(background.tied(coefficients, but="build"))
+    return level.with_coefficients(background.tied(coefficients, supported=False))

@@ -4,7 +4,8 @@ import warnings
 from collections.abc import Mapping, Sequence
 from copy import copy
 from functools import cached_property
-from typing import Self, cast
+from types import MappingProxyType
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,10 +18,11 @@ from .._geometry.relations import Relations
 from .._geometry.restraint import seams_of
 from .._materials.material import Material
 from .._materials.mirrors import twins_of
+from .._rules.keys import KEYS, RULES, every_key, naming_keys
 from .._rules.mirror import mirror_planes
 from .._rules.rule import DESIGNED as DESIGNED
 from .._rules.rule import VOID as VOID
-from .._rules.rules import KEYS, Rules
+from .._rules.rules import Rules
 from .._rules.width import check_width
 from . import storage
 from .carriers import loaded_throughout
@@ -85,7 +87,7 @@ class Problem:
     The finished design keeps the rules of manufacture: `mirror`, planes as in {"y": 2.0};
     `extrude`, an axis along which it does not change; `draw`, a direction such as "+z" along
     which solid never follows void; `build`, one in which it prints without supports; and
-    `min_width`, of any bar or wall.
+    `min_width`, of any bar or wall. `RULE_KEYS` lists them, with the type that each takes.
 
     `rigids`, `ties` and `equations` connect nodes to one another.
 
@@ -101,6 +103,8 @@ class Problem:
     mass_limit:  infinite if there is none.
     warnings:  what was noted while checking it.
     """
+
+    RULE_KEYS: ClassVar[Mapping[str, type]] = MappingProxyType(KEYS)
 
     mirror: dict[str, float]
     extrude: str | None
@@ -118,6 +122,7 @@ class Problem:
     power: np.ndarray
     _stated: Statement | None
 
+    @naming_keys
     def __init__(
         self,
         mesh: Mesh,
@@ -132,10 +137,6 @@ class Problem:
         thickness: float = 1.0,
         plane: str | None = None,
         order: int | None = None,
-        mirror: Mapping[str, float] | None = None,
-        extrude: str | None = None,
-        draw: str | None = None,
-        min_width: float | None = None,
         units: str | None = None,
         objective: Objective | None = None,
         limits: Sequence[Limit] = (),
@@ -147,8 +148,9 @@ class Problem:
         rigids: Sequence[Rigid] = (),
         ties: Sequence[Tie] = (),
         equations: Sequence[Equation] = (),
-        build: str | None = None,
+        **rules: Any,
     ) -> None:
+        rules = every_key(rules)
         if units not in (None, *_UNITS):
             raise unknown("units", units, _UNITS)
         objective, limits = objective or Objective("compliance"), list(limits)
@@ -160,7 +162,8 @@ class Problem:
         if (mesh := on_plane(mesh, plane)).shell:
             loads = [everywhere(load, mesh) for load in loads]
             warmed = any(load.warming is not None for load in loads)
-            unfit = {"voxel_size": voxel_size, "extrude": extrude, "draw": draw, "build": build}
+            unfit = {"voxel_size": voxel_size}
+            unfit |= {rule.key: rules[rule.key] for rule in RULES if not rule.on_shells}
             refuse_on_shell(unfit | {"a flow of heat": temperatures or heats, "warming": warmed})
         sections = (supports, loads, point_masses, temperatures, heats, regions, gauges)
         sections += (rigids, tied_faces(ties), equations)  # type: ignore[assignment]
@@ -169,7 +172,10 @@ class Problem:
         notes = list(shell_remarks(mesh))
         if voxel_size is not None:
             of_cells = volume_places(statement, [one.local for one in quantities])
-            planes, depth = mirror_planes(mirror, mesh.dim), positive("thickness", thickness)
+            planes, depth = (
+                mirror_planes(rules["mirror"], mesh.dim),
+                positive("thickness", thickness),
+            )
             grid = Voxelization(statement, voxel_size, of_cells, planes, depth)
             self.voxel_size, statement, notes = grid.size, grid.statement, grid.remarks
         statement = at_order(statement, order)
@@ -188,15 +194,7 @@ class Problem:
         self._take(Conditions.of(statement, depth_of(self), **flags))
         for remark in thermal_remarks(self.materials, self._conditions):
             self._warn(remark)
-        mirror_planes(mirror, mesh.dim)
-        rules = {
-            "mirror": dict(mirror or {}),
-            "extrude": extrude,
-            "draw": draw,
-            "build": build,
-            "min_width": min_width,
-        }
-        vars(self).update(dict.fromkeys(KEYS) | rules)
+        vars(self).update(rules)
         self._settle(region_arrays(entries["region"], mesh, self._names))
         self._ask(asked, entries["gauge"])
         self._limit_mass(mass, mass_fraction)

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._geometry.mesh import centres_of
 from .._materials.material import Material, criterion_of
-from .._rules.rules import KEYS
+from .._rules.keys import KEYS
 from .problem import Problem, conditions_of, responses_of
 from .question import stored
 
@@ -107,7 +107,11 @@ def _scaled(table: object) -> list[object]:
 def _later_rules(problem: Problem) -> list[list[int]]:
     """Those that stored signatures do not list, as text, if they are given."""
     later = (key for key in KEYS if key not in ("mirror", "extrude", "draw", "min_width"))
-    return [list(f"{key}{x}".encode()) for key in later if (x := getattr(problem, key)) is not None]
+    return [
+        list(f"{key}{x}".encode())
+        for key in later
+        if (x := getattr(problem, key)) not in (None, {})
+    ]
 
 
 def _constants(material: Material) -> list[object]:

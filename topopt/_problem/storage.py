@@ -12,17 +12,18 @@ from scipy import sparse
 
 from .._errors import InputError
 from .._geometry.mesh import Mesh
-from .._rules.rules import KEYS
+from .._rules.keys import KEYS
 
 _ALWAYS = ("fixed", "cases", "forces", "fill", "thickness", "plane", "filter_radius", "mass_limit")
-_OPTIONAL = (*KEYS, "units", "voxel_size")  # stored only if given; a mirror, plane by plane
+_OPTIONAL = (*KEYS, "units", "voxel_size")  # stored only if given
+_TABLES = [key for key, kind in KEYS.items() if kind is dict]  # entry by entry, as in mirror_x
 
 
 def settings_to_arrays(attributes: Mapping[str, Any]) -> dict[str, np.ndarray]:
     """From a problem's attributes."""
     names = (*_ALWAYS, "allowed", "void_conductivity", *_OPTIONAL)
     given = {name: attributes[name] for name in names}
-    given |= {f"mirror_{axis}": level for axis, level in given.pop("mirror").items()}
+    given |= {f"{key}_{name}": x for key in _TABLES for name, x in given.pop(key).items()}
     return {name: np.asarray(value) for name, value in given.items() if value is not None}
 
 
@@ -35,15 +36,18 @@ def settings_from(stored: Mapping[str, ArrayLike], mesh: Mesh, materials: int) -
     if (fixed.shape, forces.shape, fill.shape) != shapes:
         raise InputError("these arrays are of a problem on another mesh")
 
-    def scalar(name: str, default: object = None) -> Any:
-        return np.asarray(stored.get(name, default)).item()
+    def value(name: str, default: object = None) -> Any:
+        return np.asarray(stored.get(name, default)).tolist()
+
+    def table(prefix: str) -> dict[str, Any]:
+        return {x.removeprefix(prefix): value(x) for x in sorted(stored) if x.startswith(prefix)}
 
     return {
-        **{name: scalar(name) for name in _OPTIONAL},
-        **{name: float(scalar(name)) for name in ("thickness", "filter_radius", "mass_limit")},
-        "plane": str(scalar("plane")),
-        "void_conductivity": float(scalar("void_conductivity", 1e-3)),
-        "mirror": {axis: scalar(f"mirror_{axis}") for axis in "xyz" if f"mirror_{axis}" in stored},
+        **{name: value(name) for name in _OPTIONAL},
+        **{name: float(value(name)) for name in ("thickness", "filter_radius", "mass_limit")},
+        "plane": str(value("plane")),
+        "void_conductivity": float(value("void_conductivity", 1e-3)),
+        **{key: table(f"{key}_") for key in _TABLES},
         "cases": tuple(map(str, cases)),
         "fixed": fixed,
         "fill": fill,

@@ -64,7 +64,7 @@ class Trials:
     def attempt(self, rounding: Rounding, joined: bool = True) -> Trial:
         """Round, reconnect and solve. Unless `joined`, only a broken design is reconnected."""
         problem, rules, solid = self.evaluator.problem, rounding.rules, rounding.solid()
-        if joined or problem.min_width or problem.build or not self.joiner.is_one_body(solid):
+        if joined or rules.min_width or rules.need_supports or not self.joiner.is_one_body(solid):
             solid = rounding.joined(self.joiner)
         merit = self.judged(fill := rounding.fill(solid))
         whole, idle = merit.is_whole(fill), np.zeros(len(fill), bool)

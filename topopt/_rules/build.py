@@ -31,7 +31,8 @@ class Build(Rule):
     """Cells that are `founded` need no support: those on the plate, and once the regions are
     known, those under which there is no room for any. Filled regions always count as solid."""
 
-    key, weakens_regions = "build", True
+    key, order = "build", 4
+    weakens_regions = needs_supports = True
 
     def __init__(self, mesh: Mesh, way: Direction, mirror: float | None, implied: bool) -> None:
         """It is `implied` if another rule leaves no overhang to filter."""

@@ -17,7 +17,8 @@ from .rule import Fields, Map, Rule, Transpose
 
 
 class Draw(Rule):
-    key, before_filter, fills_columns = "draw", True, True
+    key, order = "draw", 3
+    before_filter = fills_columns = True
 
     def __init__(self, mesh: Mesh, axis: int, sign: int) -> None:
         self._axis, self._sign, self._columns = axis, sign, Columns.along(mesh, axis, sign)

@@ -14,7 +14,8 @@ from .rule import Fields, Map, Rule
 
 
 class Extrusion(Rule):
-    key, equates = "extrude", True
+    key, order = "extrude", 2
+    equates = True
 
     def __init__(self, mesh: Mesh, axis: int) -> None:
         self.axis, self._columns = axis, Columns.along(mesh, axis)
@@ -80,7 +81,7 @@ class Extrusion(Rule):
 def straightened(keys: Mapping[str, Any]) -> str | None:
     """The axis of a draw that is also mirrored or extruded: only straight walls satisfy both."""
     axis = str(keys["draw"])[1:]
-    return axis if axis in (*(keys["mirror"] or ()), keys["extrude"]) else None
+    return axis if axis in (*keys["mirror"], keys["extrude"]) else None
 
 
 def column_shares(inside: np.ndarray, axis: int) -> np.ndarray:

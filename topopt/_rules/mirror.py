@@ -22,7 +22,8 @@ _RAGGED = 0.2  # of the regions' cells, that a mesh which is only roughly symmet
 class Mirror(Rule):
     """Normal to `axis`, at a `level`. A material without a twin stands for its own image."""
 
-    key = "mirror"
+    key, takes, order = "mirror", dict, 1
+    on_shells = True
 
     def __init__(self, mesh: Mesh, materials: Sequence[Material], axis: int, level: float) -> None:
         self.axis, self.level, self.images = axis, level, images_of(mesh, axis, level)
@@ -111,13 +112,12 @@ class Mirror(Rule):
         return (self.images.nearest < np.arange(len(self.images.nearest))) & self.equates
 
 
-def mirror_planes(mirror: Mapping[str, float] | None, dim: int) -> dict[int, float]:
+def mirror_planes(mirror: Mapping[str, float], dim: int) -> dict[int, float]:
     """Each one's level, by the number of its axis."""
     axes = list("xyz"[:dim])
-    if not isinstance(mirror, Mapping | None) or any(axis not in axes for axis in mirror or ()):
+    if any(axis not in axes for axis in mirror):
         raise InputError(f"mirror = {mirror!r}: give each plane by its axis, as in {{ y = 2.0 }}")
-    given = (mirror or {}).items()
-    return {axes.index(axis): float(numbers(f"mirror.{axis}", level, ())) for axis, level in given}
+    return {axes.index(k): float(numbers(f"mirror.{k}", level, ())) for k, level in mirror.items()}
 
 
 def _average(fields: np.ndarray, action: np.ndarray, images: Images) -> np.ndarray:

@@ -39,18 +39,27 @@ class Fields(NamedTuple):
 class Rule(ABC):
     """One rule on one mesh.
 
-    key:            the argument of `Problem` that asks for it.
-    before_filter:  where its map stands.
+    key:             asks for it: an argument of `Problem`, and a key of a file's [design].
+    takes:           the type of that key's value: str, float, bool, list or dict.
+    order:           rules act in turn, from the lowest.
+    on_shells:       it applies to a shell too.
+    before_filter:   where its map stands.
     weakens_regions: its map may take from a filled region, whose stiffness then follows it.
-    equates:        the cells that it relates hold exactly the same. It then overrides `tied`,
-                    `oriented` and `on_bumps`.
-    fills_columns: a void cell empties all that lie beyond it, so none is left void on its own.
-    directed:       the axis whose two ends it tells apart, across which no symmetry is sought.
+    needs_supports:  cells rest on others, which it chooses in `completed`. So a bar that carries no
+                     load may be needed, and `on_grid` would nick a surface that was moved a little.
+    fills_columns:   a void cell empties all that lie beyond it, so none is left void on its own.
+    equates:         the cells that it relates hold exactly the same. It then overrides `tied`,
+                     `oriented` and `on_bumps`.
+    directed:        the axis whose two ends it tells apart, across which no symmetry is sought.
     """
 
     key: ClassVar[str]
+    takes: ClassVar[type] = str
+    order: ClassVar[float]
+    on_shells: ClassVar[bool] = False
     before_filter: ClassVar[bool] = False
     weakens_regions: ClassVar[bool] = False
+    needs_supports: ClassVar[bool] = False
     fills_columns: ClassVar[bool] = False
     equates: bool = False
     directed: int | None = None
@@ -58,7 +67,10 @@ class Rule(ABC):
     @classmethod
     @abstractmethod
     def of(cls, keys: Mapping[str, Any], mesh: Mesh, materials: Sequence[Material]) -> list["Rule"]:
-        """Check the `keys` of all rules, and make the rules of this kind that they ask for."""
+        """Make the rules of this kind that are asked for, or raise an `InputError`.
+
+        `keys` has every rule's value. One that was not given is None, or an empty dict.
+        """
 
     @abstractmethod
     def map(self, fields: Fields) -> Map | None:

@@ -10,15 +10,9 @@ import numpy as np
 from .._errors import positive
 from .._geometry.mesh import Mesh
 from .._materials.material import Material
-from .build import Build
-from .draw import Draw
-from .extrusion import Extrusion
+from .keys import RULES
 from .mirror import Mirror
 from .rule import DESIGNED, Rule
-
-# In the order in which they act.
-RULES: tuple[type[Rule], ...] = (Mirror, Extrusion, Draw, Build)
-KEYS = (*(rule.key for rule in RULES), "min_width")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +30,10 @@ class Rules:
     @property
     def mirrors(self) -> list[Mirror]:
         return [rule for rule in self.each if isinstance(rule, Mirror)]
+
+    @property
+    def need_supports(self) -> bool:
+        return any(rule.needs_supports for rule in self.each)
 
     @property
     def equating(self) -> "Rules":
