@@ -7,8 +7,7 @@ from .._geometry.mesh import box_of, lattice_of
 from .._geometry.voxels import Voxels
 from .._machine.resources import resources
 from .._meshing.spline import Spline
-from .._problem.problem import DESIGNED, rules_of
-from .._problem.symmetry import symmetries_of
+from .._problem.problem import DESIGNED
 from .domain import Domain
 from .sheet import Sheet
 
@@ -32,7 +31,7 @@ class Background:
         problem, mesh, shape = domain.problem, domain.problem.mesh, domain.shape
         lattice, (low, high) = lattice_of(mesh), box_of(mesh)
         spacing = lattice.spacing if lattice else np.full(mesh.dim, domain.size)
-        self._rules = rules_of(problem).with_mirrors(symmetries_of(problem))
+        self._rules = domain.rules
         middle = (low + high) / 2
         for mirror in self._rules.mirrors:
             middle[mirror.axis] = mirror.level

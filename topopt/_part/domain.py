@@ -20,10 +20,11 @@ from .._problem.imprint import imprinted, volume_places
 from .._problem.interpolation import points_of_terms
 from .._problem.loads import Load, PointMass, is_field
 from .._problem.places import Place, Region, placed
-from .._problem.problem import DESIGNED, VOID, Problem, is_plain, responses_of, stated_by
+from .._problem.problem import DESIGNED, VOID, Problem, is_plain, responses_of, rules_of, stated_by
 from .._problem.references import Rigid
 from .._problem.statement import Statement, with_groups
 from .._problem.supports import Support, is_driven
+from .._problem.symmetry import symmetries_of
 from .._rules.mirror import mirror_planes
 
 _MARGIN = 3  # rings of cells around a design, within which its part stays if only stiffness counts
@@ -68,12 +69,15 @@ class Walls(NamedTuple):
 class Domain:
     """The shape with its places, from which the part is cut.
 
-    `size` is that of a design cell, and the material of each cell of the `shape` its fill.
+    `size` is that of a design cell, and the material of each cell of the `shape` its fill. The
+    part keeps the `rules`: those asked for, and the problem's own symmetries that the design has.
     """
 
     def __init__(self, problem: Problem, solid: np.ndarray) -> None:
         self.problem, self.size = problem, problem.voxel_size or _cell_size(problem.mesh)
         self.statement = _with_images(stated_by(problem) or _recovered(problem), problem)
+        found = [one for one in symmetries_of(problem) if np.array_equal(one.raised(solid), solid)]
+        self.rules = rules_of(problem).with_mirrors(found)
         self.keeps_void = bool(problem.power.size)  # since it conducts
         chosen = np.ones(len(self.statement.shape.cells), bool)
         if is_plain(problem) and not (problem.voxel_size or self.keeps_void):
