@@ -24,7 +24,7 @@ from ._problem.derived import with_bounds
 from ._problem.problem import is_plain, responses_of, spends_all_mass
 from ._responses.body import state_of
 from ._responses.stability import buckled
-from ._result.answers import buckling_answers, corrections, misses
+from ._result.answers import buckling_answers, corrections, loss_in_smoothing, misses
 from ._result.result import Result
 from ._search.settings import Settings
 
@@ -68,7 +68,8 @@ def smooth(
         limits = tuple(
             one | {"error": error} for one, error in zip(part.limits, errors_of(best), strict=True)
         )
-    for message in (faults := [*_overweight(part), *misses(part), *_buckles(part)]):
+    faults = [*_overweight(part), *loss_in_smoothing(part, result), *misses(part), *_buckles(part)]
+    for message in faults:
         warnings.warn(message, DesignWarning, stacklevel=2)
     kept = [text for text in result.warnings if text not in misses(result)]
     notices = (*kept, *_dents(best.part), *_unsettled(limits), *faults)

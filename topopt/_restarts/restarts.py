@@ -16,7 +16,7 @@ from .._responses.evaluator import Evaluator
 from .._result.answers import corrections
 from .._result.result import Result
 from .._search.continuation import Continuation
-from .._search.settings import Settings
+from .._search.settings import FULL_RUN
 from .starts import Start, Starts
 
 _LOG = logging.getLogger("topopt")
@@ -92,8 +92,7 @@ class _Search:
         self._narrow = False
         sense, history = responses_of(self.best.problem)[0].sense, self.best.history.objective
         self.expected = first.continuation.expected(history, sense)
-        # A run that is cut short is only a trial, and gets far less.
-        length = min(first.continuation.settings.iterations / Settings.iterations, 1)
+        length = min(first.continuation.settings.iterations / FULL_RUN, 1)
         self._budget = _BUDGET * length**5
 
     def affords(self, start: Start, promise: float) -> bool:

@@ -100,10 +100,9 @@ def corrections(outcomes: Sequence[Mapping[str, Any]]) -> np.ndarray:
 def shortfalls(result: Result) -> list[str]:
     """A warning, if a design is much worse than its last iterate, or than its bound suggests."""
     objective, last = responses_of(result.problem)[0], float(result.history.objective[-1])
-    origin, bound = objective.quantity.origin(result.problem), result.lower_bound or np.inf
-    least = min(abs(last - origin), abs(result.objective - origin))
+    bound = result.lower_bound or np.inf
     advice = "allow more mass or iterations, or use a finer mesh and filter"
-    if result.intact and objective.sense * (result.objective - last) > (_NOTABLE_LOSS - 1) * least:
+    if result.intact and _is_much_worse(result, last):
         return [
             f"rounding to whole cells took the {objective.name} from {last:.4g} in the last "
             f"iterate to {result.objective:.4g}: {advice}"
@@ -114,6 +113,24 @@ def shortfalls(result: Result) -> list[str]:
             f"far better design is likely: {advice}"
         ]
     return []
+
+
+def loss_in_smoothing(part: Result, design: Result) -> list[str]:
+    """A warning, if a part is much worse than its design. A peak is not measured alike on both."""
+    objective = responses_of(design.problem)[0]
+    if objective.quantity.local or not _is_much_worse(part, design.objective):
+        return []
+    return [
+        f"the smooth part's {objective.name} is {part.objective:.4g}, where the design's cells "
+        f"gave {design.objective:.4g}: they are too coarse for its bars, so use smaller ones"
+    ]
+
+
+def _is_much_worse(result: Result, reference: float) -> bool:
+    objective = responses_of(result.problem)[0]
+    origin = objective.quantity.origin(result.problem)
+    least = min(abs(reference - origin), abs(result.objective - origin))
+    return objective.sense * (result.objective - reference) > (_NOTABLE_LOSS - 1) * least
 
 
 def remarks(result: Result) -> list[str]:

@@ -15,7 +15,7 @@ from .._problem.corners import corner_margins
 from .._problem.problem import Problem, conditions_of, is_local, responses_of
 from .._space.variables import Penalty
 from .augmented_lagrangian import Aggregation
-from .settings import Settings
+from .settings import FULL_RUN, Settings
 
 
 class Stage(NamedTuple):
@@ -202,7 +202,7 @@ def continuation_for(
 
 def _updates_for(iterations: int, cells: int) -> int:
     """A peak needs more small steps than a run has iterations. It gets those that are cheap."""
-    affordable = min(_MOST_UPDATES, _WORK / cells) * min(iterations / Settings.iterations, 1) ** 2
+    affordable = min(_MOST_UPDATES, _WORK / cells) * min(iterations / FULL_RUN, 1) ** 2
     return max(int(affordable / iterations), 1)
 
 

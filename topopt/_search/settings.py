@@ -6,6 +6,7 @@ import numpy as np
 
 from .._errors import InputError, positive, unknown
 
+FULL_RUN = 200  # iterations. A shorter run is a trial, and is granted less work
 _METHODS = ("default", "paper")
 
 
@@ -25,7 +26,7 @@ class Settings:
     """
 
     method: str = "default"
-    iterations: int = 200
+    iterations: int = FULL_RUN
     tolerance: float = 1e-4
     penalty: float = 3.0
     continuation: bool = True

@@ -33,6 +33,28 @@ def drawn(mesh, solid, loads, **options):
 
 
 @pytest.mark.filterwarnings("ignore::topopt.DesignWarning")
+def test_a_design_without_the_symmetry_of_its_problem_gets_a_part_without_it():
+    mesh = topopt.grid((30, 12), (30, 12), "quad")
+    x, y = mesh.centres.T
+    tip = Load(box=[[30, 0], [30, 12]], force=(0, -1))
+    part = topopt.smooth(drawn(mesh, (y < 4) | (x > 27), [tip])).problem.mesh
+    x, y = part.centres.T
+    assert y[x < 22].max() < 4.5
+    assert part.volumes[x < 22].sum() == pytest.approx(4 * 22, rel=0.1)
+
+
+def test_a_part_that_is_much_worse_than_its_cells_says_so():
+    """One row of long cells locks in bending."""
+    mesh, tip = topopt.grid((40, 2), (10, 1), "quad"), Load(box=[[40, 0], [40, 2]], force=(0, -1))
+    with pytest.warns(topopt.DesignWarning):
+        design = drawn(mesh, np.ones(10, bool), [tip])
+    with pytest.warns(topopt.DesignWarning, match="where the design's cells gave"):
+        part = topopt.smooth(design)
+    assert part.compliance == pytest.approx(40**3 * (1 - 0.3**2) / 2, rel=0.02)  # PL³ / 3E'I
+    assert any("too coarse" in text for text in part.warnings)
+
+
+@pytest.mark.filterwarnings("ignore::topopt.DesignWarning")
 def test_a_staircase_around_a_hole_becomes_its_circle():
     mesh = topopt.grid((40, 40), (40, 40), "quad")
     solid = np.hypot(*(mesh.centres - 20).T) > 10.3

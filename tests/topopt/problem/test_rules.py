@@ -1,5 +1,7 @@
 """The finished design keeps the rules of manufacture."""
 
+import inspect
+
 import numpy as np
 import pytest
 from cases import FIBRE, PLY, cantilever, copolymers, distorted
@@ -129,3 +131,12 @@ def test_a_least_width_does_not_soften_the_finished_design():
     stiffness = np.where(result.design.solid, 1, 1e-9)[:, None, None] * material.stiffness
     solved = topopt.analyze(problem.mesh, stiffness, problem.fixed, problem.forces)
     assert result.compliance == pytest.approx(solved.compliance, rel=1e-5)
+
+
+def test_each_rule_is_a_named_argument_and_no_other_name_is():
+    keys = {"mirror": dict, "extrude": str, "draw": str, "build": str, "min_width": float}
+    assert keys.items() <= topopt.Problem.RULE_KEYS.items()
+    parameters = inspect.signature(topopt.Problem).parameters
+    assert all(parameters[key].default is None for key in topopt.Problem.RULE_KEYS)
+    with pytest.raises(TypeError, match="unexpected keyword argument 'extruded'"):
+        cantilever([SOLID], extruded="x")
