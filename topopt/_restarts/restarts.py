@@ -78,8 +78,8 @@ def best_of_starts(first: FirstTry, run: Callable[[Problem], Result]) -> Result:
     if symmetric is not first.result or not is_plain(problem):
         _try_thin_bars(search, starts, symmetric)
     if _loss(search.best, search.expected) > _HOPELESS:
-        for asymmetric in starts.with_less_symmetry():
-            _try_thin_bars(search, asymmetric, symmetric)
+        for asymmetric in starts.with_less_symmetry():  # from a broken design, any loss is suspect
+            _repeat(search, asymmetric.around_thin_bars, symmetric, _rounding_loss)
     _try_stricter_limits(search, starts)
     return search.best
 

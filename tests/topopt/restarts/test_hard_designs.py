@@ -56,6 +56,7 @@ def test_a_coarse_bar_gives_up_a_symmetry_that_it_cannot_afford():
     assert result.intact
     assert result.compliance < (1 + 1e-6) * upright.compliance
     assert "a second try ended with 1.5" in " ".join(result.warnings)
+    assert topopt.smooth(result).mass == pytest.approx(upright.mass, rel=1e-3)
 
 
 @pytest.mark.long
