@@ -47,6 +47,7 @@ _ANGLE: _Kind = (
 )
 _BY_TYPE: dict[type, _Kind] = {
     str: _TEXT,
+    int: ("a whole number", lambda v: type(v) is int),
     float: _NUMBER,
     bool: _TRUTH,
     list: _ARRAY,

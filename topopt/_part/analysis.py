@@ -94,7 +94,8 @@ class Analysis:
     @property
     def idle(self) -> np.ndarray:
         """(e,), the cells that carry next to nothing, if nothing but loads is asked about."""
-        return idle_cells(self.body.problem, self.part.design, self.body.stress)
+        part, body = self.part, self.body
+        return idle_cells(body.problem, part.domain.rules, part.design, body.stress)
 
     def gain_on(self, other: "Analysis") -> float:
         """The share by which its objective is better; 0 unless both hold their limits."""

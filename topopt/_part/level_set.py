@@ -12,6 +12,7 @@ from .._problem.problem import DESIGNED, VOID, Problem, is_local, responses_of, 
 from .._problem.skeleton import keeping_bars
 from .._result.design import Design, thickness_of
 from .._result.result import Result
+from .._rules.rules import Rules
 from .background import Background
 from .contour import DEEPEST, Contour
 from .domain import Domain
@@ -217,12 +218,12 @@ def _filleted(level: Spline, domain: Domain, background: Background) -> Spline:
     return level.with_coefficients(background.tied(blend, 1))
 
 
-def idle_cells(problem: Problem, design: Design, stress: np.ndarray) -> np.ndarray:
+def idle_cells(problem: Problem, rules: Rules, design: Design, stress: np.ndarray) -> np.ndarray:
     """(e,), the solid cells that carry next to nothing; none, unless only loads are asked about,
     and no bar may be a support in printing."""
     solid = design.solid
     only_loads = all(one.quantity.follows_loads for one in responses_of(problem))
-    if rules_of(problem).need_supports or not (only_loads and stress.any()):
+    if rules.need_supports or not (only_loads and stress.any()):
         return np.zeros(len(solid), bool)
     if problem.mesh.shell:  # as the stresses at the faces of a uniform section
         thickness = np.where(solid, thickness_of(problem, design), 1)[:, None]
@@ -265,7 +266,8 @@ def cores_of(result: Result, level: Spline, size: float) -> np.ndarray:
         if problem.power.size
         else shallow
     )
-    solid = solid & ~(idle_cells(problem, result.design, result.stress) & (depth < 0))
+    idle = idle_cells(problem, rules_of(problem), result.design, result.stress)
+    solid = solid & ~(idle & (depth < 0))
     rank = np.where(solid, 0.5 + (depth.clip(-4, _CORE) - _CORE) / 10, 0)
     kept = keeping_bars(problem, rank, 0, loose)
     return problem.mesh.centres[shallow & ((kept >= 0.5) | solid & ~loose)]

@@ -1,6 +1,7 @@
 """What a quantity declares of itself. Nothing else may tell quantities apart.
 
-Each is defined in a file of `_responses/`. The flags' defaults suit most, as `mass.py` shows.
+Each is defined in a file of `_responses/`. The flags' defaults suit most, but one that depends on
+position is not `symmetric`.
 """
 
 from collections.abc import Callable
@@ -15,8 +16,9 @@ class Quantity:
     """Something that can be the objective, or be limited.
 
     measure:    from a `Body` and a `Response`: the values, of which the largest counts, and a
-                function from a weight for each to the `Gradient` of their weighted sum. If
-                it reads coordinates, a part also needs the `points` of a `FullGradient`.
+                function from a weight for each to the `Gradient` of their weighted sum. On
+                a part, what it takes from coordinates is held fixed, unless it gives the `points`
+                of a `FullGradient`.
     needs:      the fields that must be solved for it.
     selectors:  of "place", "case", "weights", "material", "direction" and "designed".
     check:      raises an `InputError` if a `Problem` cannot answer a `Response`.

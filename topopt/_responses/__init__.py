@@ -3,4 +3,14 @@
 A quantity's file enters it into `QUANTITIES` when it is imported here.
 """
 
-from . import buckling, compliance, custom, displacement, frequency, heat, mass, stress, temperature  # noqa: F401
+from . import (  # noqa: F401
+    buckling,
+    compliance,
+    custom,
+    displacement,
+    frequency,
+    heat,
+    mass,
+    stress,
+    temperature,
+)

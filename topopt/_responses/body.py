@@ -88,11 +88,12 @@ class Body:
     counts, and a function that takes a weight for each and returns the `Gradient` of their
     weighted sum.
 
+    problem:       its mesh, materials and conditions.
     displacement:  (cases, n, d).
     stress:        (cases, e, v), each cell's mean. It is small where there is little material. On a
                    shell they are the nine resultants of a `Result`.
     stiffness:     (e, v, v).
-    mass:          (N, e), of each material.
+    mass:          (N, e), of each material in the whole cell.
     presence:      (N, e), each material's weight in the stiffness, from 0 to 1.
     temperature:   (n,), if the problem has heat.
     """

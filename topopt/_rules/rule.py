@@ -40,8 +40,9 @@ class Rule(ABC):
     """One rule on one mesh.
 
     key:             asks for it: an argument of `Problem`, and a key of a file's [design].
-    takes:           the type of that key's value: str, float, bool, list or dict.
-    order:           rules act in turn, from the lowest.
+    takes:           the type of that key's value: str, int, float, bool, list or dict.
+    order:           rules act in turn, from the lowest. Those that equate cells have 1 to 2, and
+                     those that stack them 3 to 4.
     on_shells:       it applies to a shell too.
     before_filter:   where its map stands.
     weakens_regions: its map may take from a filled region, whose stiffness then follows it.
@@ -78,11 +79,12 @@ class Rule(ABC):
 
     @abstractmethod
     def raised(self, values: np.ndarray) -> np.ndarray:
-        """What every field, or set of cells, has that keeps it and is at or above `values` (e,)."""
+        """The least field at or above `values` (e,) that keeps the rule; if there are several, what
+        they share. It has their type, which is bool, int or float."""
 
     @abstractmethod
     def lowered(self, values: np.ndarray) -> np.ndarray:
-        """The greatest at or below them that keeps it."""
+        """Likewise, the greatest at or below them."""
 
     @abstractmethod
     def on_grid(
@@ -90,9 +92,11 @@ class Rule(ABC):
     ) -> np.ndarray:
         """The nearest field that keeps it, on the grid of the part's level set.
 
-        With a `way` of 1 the field may only rise, and with -1 only fall. The grid has a design
-        cell's spacing, is centred on any mirror, and reaches beyond the shape, whose points are
-        `inside`. A field with `signs` is no level set, and takes one in each axis's mirror.
+        With a `way` of 1 the field may only rise, and with -1 only fall. The grid's axes are x, y
+        and z. It has a design cell's spacing, and on a lattice its points are the cells' centres.
+        It is centred on any mirror, or else on the mesh, and reaches beyond the designed shape,
+        whose points are `inside`. A field with `signs` is no level set, and takes one in each
+        axis's mirror.
         """
 
     def within(self, fill: np.ndarray) -> "Rule":
@@ -106,7 +110,8 @@ class Rule(ABC):
     def on_bumps(
         self, bumps: sparse.csr_array, inside: np.ndarray, signs: np.ndarray | None
     ) -> sparse.csr_array:
-        """As `on_grid`, for the moves of shape optimization, a column each; if it is linear."""
+        """As `on_grid`, if that is linear, for the moves of shape optimization. `bumps` has a row
+        for each point of the grid, in C order, and a column for each move."""
         return bumps
 
     def tied(self, material: np.ndarray) -> np.ndarray:

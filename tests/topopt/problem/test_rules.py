@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 import topopt
 from topopt import InputError, Load, Material, Problem, Region, Settings, Support
+from topopt._rules.mirror import Mirror
 
 SOLID = Material("solid", topopt.isotropic(1, 0.3))
 SHORT = Settings(iterations=45, bound_solves=0)
@@ -140,3 +141,14 @@ def test_each_rule_is_a_named_argument_and_no_other_name_is():
     assert all(parameters[key].default is None for key in topopt.Problem.RULE_KEYS)
     with pytest.raises(TypeError, match="unexpected keyword argument 'extruded'"):
         cantilever([SOLID], extruded="x")
+
+
+@pytest.mark.filterwarnings("ignore::topopt.DesignWarning")
+def test_a_rule_is_never_made_on_the_mesh_of_a_part(monkeypatch):
+    """It may refuse a mesh that lacks its pattern."""
+    limits = [topopt.Limit("displacement", most=1e9)]
+    problem = cantilever([SOLID], mirror={"y": 1}, limits=limits)
+    result, meshes, made = topopt.optimize(problem, topopt.Settings(iterations=20)), [], Mirror.of
+    monkeypatch.setattr(Mirror, "of", lambda *given: meshes.append(given[1]) or made(*given))
+    assert topopt.smooth(result).feasible
+    assert all(mesh is problem.mesh for mesh in meshes)
