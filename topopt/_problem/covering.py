@@ -10,14 +10,18 @@ from .._geometry.mesh import Mesh, cells_at
 from .._geometry.topology import facets_of, identities
 from .carriers import loaded_nodes, loaded_throughout
 from .mass_limit import Masses
-from .problem import DESIGNED, VOID, Problem, rules_of
+from .problem import DESIGNED, VOID, Problem, is_local, rules_of
 
 _MOST = 1 / 3  # of the mass to be spent. Beyond, gaps between the loaded nodes are worth having
 
 
 def covered_cells(problem: Problem, faces: bool = True) -> np.ndarray:
     """(e,), or empty if there are none: the designed cells under a load on a shell's surface, or
-    on the `faces` of a solid."""
+    on the `faces` of a solid.
+
+    Where a peak of stress counts, it shapes the cells under the load, and faces are left to it.
+    """
+    faces &= not is_local(problem)
     if problem.mesh.shell:
         covered = loaded_throughout(problem.forces, problem.mesh)
     elif faces and (covered := _with_loaded_facet(problem.forces, problem.mesh)).any():

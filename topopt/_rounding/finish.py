@@ -29,7 +29,7 @@ _SURPLUS = 1.04  # of mass, since whole cells raise peaks of stress
 _ELASTICITY = 1.5  # the share by which a limited value falls, for each share of mass that is added
 # The budget of solves, for each update that the loop made: a share of one, and so many cells more.
 _TRIALS_SHARE, _TRIAL_WORK = 1 / 12, 2e4
-_MOST_LIGHTENINGS, _OVERSHOOT = 3, 0.02
+_MOST_RESIZINGS, _OVERSHOOT = 3, 0.02
 
 
 def finish(evaluator: Evaluator, continuation: Continuation, progress: Progress) -> Result:
@@ -73,7 +73,7 @@ def _solved(
     if trial.whole and tidy:
         polish(trials, trial.fill, continuation)
     if trial.whole and objective.is_budget and not _peaked(problem, progress):
-        trial = _without_slack(trials, trial)
+        trial = _resized(trials, trial)
     fill = (
         thickened(trials, trial, continuation, max(solves, 10))
         if trial.whole and problem.limits
@@ -99,19 +99,21 @@ def _peaked(problem: Problem, progress: Progress) -> bool:
     return any(one.quantity.local and value > 0.85 * (one.bound or 0) for one, value in last)
 
 
-def _without_slack(trials: Trials, trial: Trial) -> Trial:
-    """A lighter rounding, if this one holds with room to spare. Thickening mends any excess."""
-    trial = trials.attempt(trial.rounding)
-    for _ in range(_MOST_LIGHTENINGS):
-        if trial.score >= 1:
+def _resized(trials: Trials, trial: Trial) -> Trial:
+    """The rounding whose mass just meets the limits. Thickening mends what excess is left.
+
+    At an optimum every border is worth the same, so all of them move alike.
+    """
+    trial, most = trials.attempt(trial.rounding), trials.evaluator.problem.mass_limit
+    for _ in range(_MOST_RESIZINGS):
+        factor = np.clip(trial.score ** (1 / _ELASTICITY) * (1 - _OVERSHOOT / 10), 0.9, 1.1)
+        if trial.score >= 1 >= factor:
             break
-        mass = trial.rounding.limit * max(
-            trial.score ** (1 / _ELASTICITY) * (1 - _OVERSHOOT / 10), 0.9
-        )
-        lighter = trials.attempt(replace(trial.rounding, limit=mass))
-        if not lighter.whole or lighter.score > (1 + _OVERSHOOT) / trial.score:
+        mass = min(trial.rounding.limit * factor, most)
+        other = trials.attempt(replace(trial.rounding, limit=mass))
+        if not other.whole or other.score >= max(trial.score, (1 + _OVERSHOOT) / trial.score):
             break
-        trial = lighter
+        trial = other
     return trial
 
 
