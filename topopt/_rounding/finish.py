@@ -73,7 +73,9 @@ def _solved(
     if trial.whole and tidy:
         polish(trials, trial.fill, continuation)
     if trial.whole and objective.is_budget and not _peaked(problem, progress):
-        trial = _resized(trials, trial)
+        before, trial = trial.fill, _resized(trials, trial)
+        if tidy and (trial.fill != before).any() and polish(trials, trial.fill, continuation):
+            trial = _resized(trials, trial)  # with the new cells turned as they should be
     fill = (
         thickened(trials, trial, continuation, max(solves, 10))
         if trial.whole and problem.limits

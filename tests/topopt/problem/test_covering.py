@@ -37,6 +37,7 @@ def test_they_are_one_for_each_loaded_facet(element, order):
         {"load": Load(box=[[8, 10], [16, 12]], body=[0, -1])},
         {"regions": [Region(box=[[0, 11], [24, 12]], fill="solid")]},
         {"build": "+y"},  # they would need supports
+        {"limits": [Limit("stress", most=100)]},  # it shapes them itself
         {"mass_fraction": 0.2},  # a twelfth is over a third of that
     ],
 )
