@@ -9,7 +9,7 @@ from time import perf_counter
 import numpy as np
 
 from ._bound.bounds import Bounds
-from ._errors import DesignWarning
+from ._errors import DesignWarning, InputError
 from ._machine.threads import single_threaded_blas
 from ._problem.problem import Problem
 from ._responses.evaluator import Evaluator
@@ -44,6 +44,8 @@ def optimize(
     begins from an earlier design of the part, on any mesh and for any mass or loads, with a
     shorter continuation.
     """
+    if not isinstance(problem, Problem):
+        raise InputError(f"optimize takes a Problem, and not a {type(problem).__name__}")
     began, settings = perf_counter(), settings or Settings()
     with single_threaded_blas():
         evaluator = Evaluator.of(problem, published=settings.method == "paper")

@@ -216,3 +216,8 @@ def test_resuming_repeats_the_run_exactly(method, dim):
         assert (resumed.compliance, resumed.lower_bound) == pytest.approx(
             (whole.compliance, whole.lower_bound), rel=1e-10
         )
+
+
+def test_only_a_problem_is_optimized():
+    with pytest.raises(topopt.InputError, match="takes a Problem, and not a str"):
+        topopt.optimize("cantilever.toml")
