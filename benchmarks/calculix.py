@@ -11,6 +11,8 @@ import numpy as np
 import pipelines
 import topopt
 
+_LEAST_FACTOR = 0.5  # CalculiX looks for load factors near 1, and may miss a lower one
+
 
 def confirmed(folder: str) -> str:
     if not shutil.which("ccx"):
@@ -50,7 +52,7 @@ def gaps_to_calculix(deck: Path, result: topopt.Result) -> dict[str, float]:
             )
     if result.frequency:
         gaps["frequency"] = found["frequency"] / result.frequency
-    if found["buckling"].size:
+    if found["buckling"].size and np.nanmin(result.buckling) > _LEAST_FACTOR:
         gaps["buckling"] = found["buckling"].min() / np.nanmin(result.buckling)
     if result.temperature is not None:
         rises = np.array([found["NDTEMP"][0, :, 0], result.temperature]) - result.temperature.min()
